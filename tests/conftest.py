@@ -1,0 +1,23 @@
+from pathlib import Path
+
+import jax
+import pytest
+from hypothesis import settings
+
+jax.config.update("jax_enable_x64", True)
+settings.register_profile("quick", max_examples=12, deadline=None, derandomize=True, database=None)
+settings.load_profile("quick")
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+@pytest.fixture(scope="session")
+def measured():
+    """Return a function from a recording's name to its path, which skips if it is absent."""
+
+    def find(name):
+        if not (DATA / name).exists():
+            pytest.skip(f"the recording {name} is not in ../shared/data")
+        return DATA / name
+
+    return find
