@@ -1,0 +1,67 @@
+"""The `jaxhankel` command: its subcommands, its JAX settings and its exit status.
+
+Each subcommand imports JAX and the other large libraries in its body, so `--help` is quick.
+"""
+
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+import typer
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+
+for _module, _name in [
+    ("demo", "demo"),
+    ("reconstruct", "reconstruct"),
+    ("schedule", "schedule"),
+    ("schedule", "score"),
+    ("score", "score"),
+    ("trials", "trials"),
+    ("train", "train"),
+]:
+    if Path(__file__).with_name(f"{_module}.py").exists():
+        _command = getattr(importlib.import_module(f"jaxhankel.cli.{_module}"), _name, None)
+        if _command:
+            app.command()(_command)
+
+
+@app.callback()
+def configure_jax() -> None:
+    """Rebuild sums of damped sinusoids from few samples by low-rank Hankel completion."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "jaxhankel"
+    settings = {
+        "jax_enable_x64": True,
+        "jax_compilation_cache_dir": str(cache),
+        "jax_persistent_cache_min_compile_time_secs": 0.1,
+    }
+    for name, value in settings.items():
+        if name.upper() in os.environ:
+            continue  # The user's own choice stands.
+        if "jax" in sys.modules:
+            sys.modules["jax"].config.update(name, value)
+        else:
+            os.environ[name.upper()] = str(value)  # JAX reads these when it is imported.
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit status. Bad input gets one line on standard error."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        return app(list(arguments) or ["--help"], prog_name="jaxhankel", standalone_mode=False) or 0
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except (ValueError, ImportError, MemoryError) as error:
+        return _fail(str(error) or type(error).__name__)
+    except Exception as error:
+        # The class of a usage error differs between versions of typer; this method does not.
+        if hasattr(error, "format_message"):
+            return _fail(error.format_message(), status=2)
+        raise
+
+
+def _fail(message: str, status: int = 1) -> int:
+    print("error:", " ".join(message.split("\n")), file=sys.stderr)
+    return status

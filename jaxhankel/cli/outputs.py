@@ -1,0 +1,57 @@
+"""Checks on a command's outputs, made before the work so that neither time nor data is lost."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Force = Annotated[bool, typer.Option("--force", help="Replace outputs that already exist.")]
+
+FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
+
+
+def check_outputs(
+    *outputs: Path | None,
+    inputs: Iterable[Path | None] = (),
+    force: bool = False,
+    figure: Path | None = None,
+) -> None:
+    """Raise unless every output, and the figure, can be written without harm. None is skipped."""
+    if figure is not None:
+        if figure.suffix.lower() not in FIGURE_FORMATS:
+            raise ValueError(f"{figure}: a figure's name must end in {', '.join(FIGURE_FORMATS)}")
+        if figure.is_dir():
+            raise IsADirectoryError(f"{figure} is a folder; give the figure a file name")
+    targets = [path for path in (*outputs, figure) if path is not None]
+    sources = [path for path in inputs if path is not None]
+    for position, target in enumerate(targets):
+        for source in sources:
+            if _overlap(target, source):
+                raise ValueError(f"writing {target} would change the input {source}")
+        for other in targets[:position]:
+            if _overlap(target, other):
+                raise ValueError(f"the outputs {other} and {target} would overwrite each other")
+        _check_target(target, force)
+
+
+def _check_target(target: Path, force: bool) -> None:
+    if Path.cwd().is_relative_to(target.resolve()):
+        raise ValueError(f"the output {target} holds the working folder; give it a name of its own")
+    if target.exists() and not (target.is_file() or target.is_dir()):
+        raise ValueError(f"the output {target} is neither a file nor a folder")
+    if os.path.lexists(target) and not force:
+        raise FileExistsError(f"{target} exists; pass --force to replace it")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
+    if not os.access(target.parent, os.W_OK | os.X_OK):
+        raise PermissionError(f"cannot write {target}: its folder is not writable")
+
+
+def _overlap(first: Path, second: Path) -> bool:
+    """Whether two paths name the same thing, or one lies inside the other."""
+    if first.exists() and second.exists() and first.samefile(second):
+        return True
+    first, second = first.resolve(), second.resolve()
+    return first.is_relative_to(second) or second.is_relative_to(first)
