@@ -1,0 +1,191 @@
+"""Fill one signal, or a stack of signals whose neighbours share their modes, with no rank given.
+
+The work is cut into overlapping pieces: windows of neighbouring signals, and tiles of a signal
+with too many samples for one dense solve. Pieces are fitted apart and cross-faded. They differ in
+shape with every mask, so they run on the host in double precision and nothing is compiled.
+"""
+
+import functools
+import itertools
+import math
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.array_utils import normalize_axis_tuple
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from jaxhankel.reconstruction.shared_modes_dictionary import Dictionary
+from jaxhankel.reconstruction.shared_modes_fit import Panel, learn_powers
+
+# A fit takes time as the cube of its samples and memory as their square.
+TILE_SAMPLES = 1024
+MAX_THREADS = 8
+
+Box = tuple[slice, ...]
+
+
+class Filled(NamedTuple):
+    """The completed array and, for each signal in it, its RMS noise and its number of modes."""
+
+    signal: np.ndarray
+    noise: np.ndarray
+    rank: np.ndarray
+
+
+def fill_shared_modes(
+    y: ArrayLike,
+    mask: ArrayLike,
+    axes: int | Sequence[int] | None = None,
+    neighbors: int = 0,
+    *,
+    denoise: bool = False,
+    progress: Callable[[int, int], object] | None = None,
+) -> Filled:
+    """Fill the points of `y` where `mask` is zero.
+
+    Args:
+        y: The data on its full grid. What it holds off the mask is not used.
+        mask: Booleans, or weights in inverse proportion to the noise variance; broadcasts to `y`.
+        axes: The axes that hold the sinusoids (default: all). The others count signals.
+        neighbors: Signals up to this many places apart share their modes.
+        denoise: Return the fit at the observed points too, in place of the measurements.
+        progress: Called with the number of pieces done, and their total.
+    """
+    y = np.asarray(y)
+    axes = normalize_axis_tuple(range(y.ndim) if axes is None else axes, y.ndim)  # type: ignore[arg-type]
+    if neighbors < 0:
+        raise ValueError(f"neighbors must be 0 or more, not {neighbors}")
+    front = tuple(range(len(axes)))
+    weights = np.moveaxis(np.broadcast_to(mask, y.shape), axes, front)
+    values = np.where(weights > 0, np.moveaxis(y, axes, front), 0)
+    if not np.isfinite(values).all():
+        raise ValueError("y holds NaN or infinity at an observed point")
+    scale = float(np.abs(values).max(initial=0)) or 1.0
+    fit, noise, rank = _fit(
+        values.astype(np.result_type(y, float)) / scale, weights, len(axes), neighbors, progress
+    )
+    signal = fit * scale if denoise else np.where(weights > 0, values, fit * scale)
+    dtype = y.dtype if np.issubdtype(y.dtype, np.inexact) else float
+    signal = np.moveaxis(signal.astype(dtype, copy=False), front, axes)
+    return Filled(signal, np.asarray(noise * scale), np.asarray(np.rint(rank), int))
+
+
+def _fit(
+    values: np.ndarray,
+    weights: np.ndarray,
+    ndim: int,
+    neighbors: int,
+    progress: Callable[[int, int], object] | None,
+) -> Filled:
+    """Fit every piece of an array whose first `ndim` axes hold the sinusoids, and blend them."""
+    stack = values.shape[ndim:]
+    windows = list(itertools.product(*(_windows(n, neighbors) for n in stack)))
+    likeness = _likeness(values, windows)
+    pieces = [(tile, w) for w in windows for tile in _tiles(weights[(..., *w)], ndim)]
+
+    @functools.lru_cache(maxsize=1)
+    def dictionary(shape: tuple[int, ...], pattern: bytes) -> Dictionary:
+        return Dictionary(np.frombuffer(pattern, weights.dtype).reshape(shape))
+
+    def fit_piece(piece: tuple[Box, Box]) -> Filled:
+        box = piece[0] + piece[1]
+        return _fit_together(values[box], weights[box], ndim, likeness, dictionary)
+
+    fit, coverage = np.zeros_like(values), np.zeros(values.shape)
+    variance, rank, votes = np.zeros(stack), np.zeros(stack), np.zeros(stack)
+    pool = ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1))
+    try:
+        # The matrices are small: a thread for each piece beats several threads on one.
+        with threadpool_limits(1 if len(pieces) > 1 else None, "blas"):
+            results = zip(pieces, pool.map(fit_piece, pieces), strict=True)
+            for done, ((tile, window), result) in enumerate(results, 1):
+                fade, vote = _taper(tile + window), _taper(window)
+                fit[tile + window] += fade * result.signal
+                coverage[tile + window] += fade
+                variance[window] += vote * result.noise**2
+                rank[window] += vote * result.rank
+                votes[window] += vote
+                if progress:
+                    progress(done, len(pieces))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return Filled(fit / coverage, np.sqrt(variance / votes), rank / votes)
+
+
+def _fit_together(
+    values: np.ndarray,
+    weights: np.ndarray,
+    ndim: int,
+    likeness: np.ndarray,
+    dictionary: Callable[[tuple[int, ...], bytes], Dictionary],
+) -> Filled:
+    """Fit signals that all share their modes. One whose samples are all zero stays zero."""
+    shape, stack = values.shape[:ndim], values.shape[ndim:]
+    values, weights = values.reshape(*shape, -1), weights.reshape(*shape, -1)
+    by_mask: dict[bytes, list[int]] = {}
+    for index in np.flatnonzero(values.any(tuple(range(ndim)))):
+        by_mask.setdefault(weights[..., index].tobytes(), []).append(int(index))
+    panels = []
+    for pattern, members in by_mask.items():
+        modes = dictionary(shape, pattern)
+        samples = values[modes.points][:, members]
+        panels.append(Panel(modes, samples, likeness[np.ix_(members, members)]))
+
+    fit, noise, rank = np.zeros_like(values), np.zeros(len(likeness)), np.zeros(len(likeness))
+    if panels:
+        powers = learn_powers(panels)
+        for panel, members in zip(panels, by_mask.values(), strict=True):
+            fit[..., members] = panel.predict(powers)
+            noise[members], rank[members] = panel.noise, panel.count_lines(powers)
+    return Filled(fit.reshape(shape + stack), noise.reshape(stack), rank.reshape(stack))
+
+
+def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
+    """The correlation between the signals of a window, averaged over the strongest tenth."""
+    count = math.prod(part.stop - part.start for part in windows[0])
+    if count == 1:
+        return np.eye(1)
+    ranked = sorted(windows, key=lambda window: -np.linalg.norm(values[(..., *window)]))
+    strongest = ranked[: max(16, len(ranked) // 10)]
+    total = np.zeros((count, count), values.dtype)
+    for window in strongest:
+        block = values[(..., *window)].reshape(-1, count)
+        block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
+        total += block.conj().T @ block
+    return 0.99 * total / len(strongest) + 0.01 * np.eye(count)
+
+
+def _windows(length: int, neighbors: int) -> list[slice]:
+    """Runs of `2 * neighbors + 1` signals that cover an axis and overlap by about half."""
+    width = min(2 * neighbors + 1, length)
+    starts = [*range(0, length - width, max(neighbors, 1)), length - width]
+    return [slice(start, start + width) for start in starts]
+
+
+def _tiles(weights: np.ndarray, ndim: int) -> list[Box]:
+    """Overlapping boxes that cover a signal and hold about `TILE_SAMPLES` samples at most."""
+    shape = weights.shape[:ndim]
+    observed = (weights > 0).reshape(*shape, -1).mean(-1)
+    shares = np.ones(ndim)
+    while observed.sum() * shares.prod() > TILE_SAMPLES:
+        shares[np.argmax(shares * shape)] *= 0.8
+    runs = []
+    for axis, share in enumerate(shares):
+        counts = observed.sum(tuple(other for other in range(ndim) if other != axis)).cumsum()
+        starts = np.linspace(0, 1 - share, math.ceil((1 - share) / (0.7 * share)) + 1)
+        first = np.searchsorted(counts, starts * counts[-1])
+        last = np.searchsorted(counts, (starts + share) * counts[-1]) + 1
+        first[0], last[-1] = 0, shape[axis]
+        runs.append([slice(a, min(b, shape[axis])) for a, b in zip(first, last, strict=True)])
+    return list(itertools.product(*runs))
+
+
+def _taper(box: Box) -> np.ndarray:
+    """Positive weights that fall towards the faces of a box, where a fit knows least."""
+    lengths = [part.stop - part.start for part in box]
+    arches = [np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in lengths]
+    return functools.reduce(np.multiply.outer, arches, np.ones(()))
