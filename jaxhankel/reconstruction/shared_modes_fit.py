@@ -23,8 +23,11 @@ NOISE_FLOOR = 1e-12
 PRIOR_MODES = 30.0
 PRIOR_SAMPLES = 30.0
 PENALTY = 1.1
-POOL = 0.1
+# How hard a damping that few modes use is held back.
+SCARCITY = 0.1
+# The share of the power first put down to noise. Too high a start hides crowded lines.
 FIRST_NOISE = 0.1
+# The noise has stopped falling when a round keeps this much of its variance.
 SETTLE = 0.8
 
 
@@ -113,7 +116,7 @@ def learn_powers(panels: Sequence[Panel]) -> np.ndarray:
         expected = np.maximum(expected, 1e-15 * expected.max())
         # Lines of one signal have similar widths, so a damping that few modes use must earn more.
         use = (powers * expected).sum(tuple(range(1, len(size))), keepdims=True)
-        powers *= shown / (_threshold(panels) * expected) * (use / use.max()) ** POOL
+        powers *= shown / (_threshold(panels) * expected) * (use / use.max()) ** SCARCITY
         powers = np.maximum(powers, 1e-40)
 
         noise = np.mean([np.log(panel.noise).mean() for panel in panels])
