@@ -1,0 +1,87 @@
+"""Projected Wirtinger gradient descent (Cai, Liu and Xu), with Nesterov's acceleration."""
+
+import dataclasses
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxhankel.operators.factors import Factors
+from jaxhankel.operators.hankel import hankel, hankel_average
+from jaxhankel.operators.interpolation import keep_samples
+from jaxhankel.operators.sampling import Samples
+from jaxhankel.operators.tracking import truncate_mixture
+from jaxhankel.solvers.protocol import Solver, static, whole_number
+from jaxhankel.solvers.starts import one_step
+
+
+class State(NamedTuple):
+    signal: Array  # x, which holds the samples
+    ahead: Array  # x extrapolated
+    model: Array  # H† L
+    factors: Factors  # L
+    time: Array  # Nesterov's t
+
+
+class PWGD(Solver):
+    """Minimise ‖L − H x‖² over matrices L of rank r and signals x that hold the samples.
+
+    The samples are kept exactly, so weights count only as zero or not after the start. The
+    residual is that of H† L on the samples.
+
+    Attributes:
+        rank: The number of complex exponentials.
+        relaxation: δ, the step in both L and x, between 0 and 1.
+        accelerated: Extrapolate x with Nesterov's weights.
+        power_steps: T_r is found by this many steps of subspace iteration from the last L.
+    """
+
+    rank: int = static()
+    relaxation: ArrayLike = 0.9999
+    _: dataclasses.KW_ONLY
+    accelerated: bool = static(True, kw_only=True)
+    power_steps: int = static(2, kw_only=True)
+    true_rank: ArrayLike | None = dataclasses.field(default=None, repr=False)  # see `padded`
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole_number("power_steps", self.power_steps, least=1)
+        if isinstance(self.relaxation, int | float) and not 0 < self.relaxation <= 1:
+            raise ValueError(f"relaxation must be over 0 and at most 1, not {self.relaxation}")
+
+    def init(self, samples: Samples, key: Array) -> State:
+        factors = one_step(samples, self.rank, key, keep=self._full_rank)
+        model = hankel_average(factors)
+        signal = keep_samples(model, samples)
+        return State(signal, signal, model, factors, jnp.ones_like(samples.rate))
+
+    def step(self, state: State, samples: Samples) -> State:
+        delta, x, t = self.relaxation, state.ahead, state.time
+        factors = truncate_mixture(
+            state.factors, hankel(x), delta, self._full_rank, self.power_steps
+        )
+        model = hankel_average(factors)
+        signal = keep_samples((1 - delta) * x + delta * model, samples)
+        later = (1 + jnp.sqrt(1 + 4 * t**2)) / 2 if self.accelerated else t
+        ahead = signal + (t - 1) / later * (signal - state.signal)
+        return State(signal, ahead, model, factors, later)
+
+    def residual(self, state: State, samples: Samples) -> Array:
+        return samples.residual(state.model)
+
+    @property
+    def _full_rank(self) -> Any:
+        return self.rank if self.true_rank is None else self.true_rank
+
+    @property
+    def fewest_samples(self) -> ArrayLike:
+        return 2 * self._full_rank
+
+    def rank_of(self, state: State) -> ArrayLike:
+        return self._full_rank
+
+    def padded(self, width: int) -> Self:
+        if width < self.rank:
+            raise ValueError(f"cannot pad rank {self.rank} to {width}")
+        return self.replace(rank=width, true_rank=self._full_rank)

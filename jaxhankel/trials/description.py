@@ -1,0 +1,67 @@
+"""A solver as text that is the same in every process, to tell whether a folder's trials are its."""
+
+import dataclasses
+import functools
+import hashlib
+import types
+from collections.abc import Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+_MOST_LISTED = 4
+
+
+def describe(value: Any, within: tuple[int, ...] = ()) -> str:
+    """Like `repr`, but with no addresses, no defaults, and a digest for each long array.
+
+    A function is known by its name, its constants and the values that it closes over.
+    """
+    if id(value) in within:
+        return "..."
+
+    def call(name: str, positional: Any = (), named: Any = ()) -> str:
+        inner = functools.partial(describe, within=(*within, id(value)))
+        parts = [*map(inner, positional), *(f"{key}={inner(item)}" for key, item in named)]
+        return f"{name}({', '.join(parts)})"
+
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return _describe_array(value)
+    if isinstance(value, type):
+        return value.__name__
+    if dataclasses.is_dataclass(value):
+        given = [(field, getattr(value, field.name)) for field in dataclasses.fields(value)]
+        changed = [(f.name, item) for f, item in given if call("", [item]) != call("", [f.default])]
+        return call(type(value).__name__, named=changed)
+    if isinstance(value, Mapping):
+        return call("dict", named=sorted(value.items(), key=lambda pair: str(pair[0])))
+    if isinstance(value, list | tuple):
+        return call("", value)
+    if isinstance(value, functools.partial):
+        return call("partial", [value.func, *value.args], sorted(value.keywords.items()))
+    if isinstance(value, types.MethodType):
+        return call(value.__name__, [value.__self__])
+    if isinstance(value, types.FunctionType):
+        numbers = [c for c in value.__code__.co_consts if isinstance(c, int | float | complex)]
+        closed = [cell.cell_contents for cell in value.__closure__ or ()]
+        return call(value.__name__, [*numbers, *(value.__defaults__ or ()), *closed])
+    if hasattr(value, "__wrapped__"):
+        return describe(value.__wrapped__, (*within, id(value)))
+    if isinstance(value, float) and value.is_integer():
+        return repr(int(value))
+    if value is None or isinstance(value, str | int | float | complex | np.dtype):
+        return repr(value)
+    if not jax.tree_util.all_leaves([value]):
+        return call(type(value).__name__, jax.tree.leaves(value))
+    return getattr(value, "__name__", type(value).__name__)
+
+
+def _describe_array(array: Any) -> str:
+    if jax.dtypes.issubdtype(array.dtype, jax.dtypes.prng_key):
+        array = jax.random.key_data(array)
+    array = np.asarray(array)
+    if array.size <= _MOST_LISTED:
+        return describe(array.tolist())
+    digest = hashlib.sha256(array.astype("<c16").tobytes()).hexdigest()[:12]
+    return f"array(shape={array.shape}, digest={digest})"
