@@ -17,7 +17,7 @@ _COMPACT_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: 
 class OffGrid(ValueError):
     """The time in `row` repeats another or is off the grid. The caller names the row."""
 
-    def __init__(self, row: int, reason: str) -> None:
+    def __init__(self, row: int | np.integer, reason: str) -> None:
         super().__init__(reason)
         self.row = int(row)
 

@@ -25,11 +25,15 @@ def panels(
     return figure, figure.subplots(rows, columns, **options)
 
 
-def save(figure: Figure | Axes, path: str | Path, *, dpi: float = 130) -> None:
-    """Write a figure, or the figure of an axes, atomically in the format of the path's suffix."""
+def save(figure: Figure | Axes, path: str | Path, **options: Any) -> None:
+    """Write a figure, or the figure of an axes, atomically in the format of the path's suffix.
+
+    The options are those of `matplotlib.figure.Figure.savefig`.
+    """
     drawing: Any = figure.figure  # A figure is its own `.figure`.
+    defaults = {"format": Path(path).suffix[1:].lower() or "png", "dpi": 130}
     with atomic_path(Path(path)) as temporary:
-        drawing.savefig(temporary, format=Path(path).suffix[1:].lower() or "png", dpi=dpi)
+        drawing.savefig(temporary, **(defaults | options))
 
 
 def axes_or_new(ax: Axes | None) -> Axes:

@@ -83,7 +83,8 @@ def spectrum(
         return ax
     frequencies = np.fft.fftshift(np.fft.fftfreq(shape[0], spacing))
     shown = slice(None) if np.iscomplexobj(values) else frequencies >= 0
-    ax.plot(frequencies[shown], height[shown], label=label, **({"linewidth": 1} | style))
+    style.setdefault("linewidth", 1)
+    ax.plot(frequencies[shown], height[shown], label=label, **style)
     ax.set(xlabel=frequency, ylabel=magnitude)
     show_legend(ax)
     return ax
@@ -131,7 +132,9 @@ def modes(modes: Any, *, label: str | None = None, ax: Axes | None = None) -> Ax
         ax.set_ylim(0, max(ax.get_ylim()[1], 1.05 * heights.max()))
     else:
         areas = 120 * heights / heights.max()
-        ax.scatter(*frequencies.T[:2], s=areas, marker=marker, alpha=0.7, label=label)
+        ax.scatter(
+            frequencies[:, 0], frequencies[:, 1], areas, marker=marker, alpha=0.7, label=label
+        )
         ax.set(xlabel="axis 0: frequency", ylabel="axis 1: frequency", ylim=(-0.02, 1.02))
     ax.set_xlim(-0.02, 1.02)
     show_legend(ax)

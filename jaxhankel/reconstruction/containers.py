@@ -125,11 +125,11 @@ def _index_grid(index: pd.Index) -> Grid | None:
 
     from jaxhankel import time_grid
 
-    if isinstance(index, pd.RangeIndex | pd.MultiIndex) or getattr(index, "freq", None):
-        if not isinstance(index, pd.PeriodIndex):
-            step = getattr(index, "step", None) or getattr(getattr(index, "freq", 1), "n", 1)
-            places = np.arange(len(index))[:: np.sign(step)]
-            return time_grid.Grid(places, str(step), index.__getitem__)
+    if isinstance(index, pd.MultiIndex) or len(index) == 1:
+        return None
+    if isinstance(index, pd.DatetimeIndex) and index.freq or isinstance(index, pd.RangeIndex):
+        places = np.arange(len(index))[:: 1 if index.is_monotonic_increasing else -1]
+        return time_grid.Grid(places, "its own", index.__getitem__)
     if index.hasnans:
         raise time_grid.OffGrid(index.isna().argmax(), "is missing")
     if isinstance(index, pd.PeriodIndex):

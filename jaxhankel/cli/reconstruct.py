@@ -1,0 +1,159 @@
+"""`jaxhankel reconstruct`: its options, and which kind of input each is for."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from jaxhankel.cli.outputs import Force, check_outputs
+
+
+def _option(help: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, show_default=False, **more)
+
+
+def reconstruct(
+    source: Annotated[
+        Path,
+        typer.Argument(
+            metavar="INPUT",
+            help="A text table; a .npy, .npz or .mat file; a Bruker folder or an NMRPipe file.",
+        ),
+    ],
+    output: Annotated[Path, _option("Where the completed data goes.", "--output", "-o")],
+    rank: Annotated[
+        int | None, _option("The most complex exponentials; a real tone takes two.", min=1)
+    ] = None,
+    plot: Annotated[Path | None, _option("Draw the result in this file.")] = None,
+    modes: Annotated[Path | None, _option("Write the modes to this CSV file.")] = None,
+    force: Force = False,
+    missing: Annotated[
+        list[str] | None, _option("A value that marks a gap, such as -999. Repeatable.")
+    ] = None,
+    time: Annotated[
+        str | None,
+        _option("Tables: the time column's name or number, or 'none'.", metavar="COLUMN"),
+    ] = None,
+    column: Annotated[
+        list[str] | None, _option("Tables: a value column's name or number. Repeatable.")
+    ] = None,
+    paired: Annotated[
+        bool | None,
+        _option("Tables: columns are real and imaginary parts, or signals.", "--complex/--real"),
+    ] = None,
+    decimal: Annotated[str | None, _option("Tables: the decimal mark.", metavar="MARK")] = None,
+    date_format: Annotated[str | None, _option("Tables: such as %d/%m/%Y.")] = None,
+    step: Annotated[str | None, _option("Tables: the grid's step, such as 0.5 or 15min.")] = None,
+    skip: Annotated[int | None, _option("Tables: the lines above the data.", min=0)] = None,
+    variable: Annotated[str | None, _option("Arrays: the signal's name.", metavar="NAME")] = None,
+    mask: Annotated[
+        str | None, _option("Arrays: a variable or file that is 0 in the gaps.", metavar="NAME")
+    ] = None,
+    indices: Annotated[
+        str | None, _option("Arrays: a variable that lists the observed points.", metavar="NAME")
+    ] = None,
+    axes: Annotated[
+        str | None, _option("Arrays: the axes that hold the sinusoids, such as 0 or 0,1.")
+    ] = None,
+    neighbors: Annotated[
+        int | None, _option("Arrays, NMR: signals this many places apart share modes.", min=0)
+    ] = None,
+    grid: Annotated[
+        str | None, _option("Arrays, NMR: the full grid's size, such as 512 or 64,48.")
+    ] = None,
+    schedule: Annotated[Path | None, _option("NMR: the sampling schedule (nuslist).")] = None,
+) -> None:
+    """Fill the gaps of a table, an array or a non-uniformly sampled NMR experiment."""
+    source.stat()  # An absent input is the first thing to say.
+    inputs = [source, schedule, Path(mask) if mask else None]
+    check_outputs(output, modes, figure=plot, inputs=inputs, force=force)
+
+    from jaxhankel import io
+    from jaxhankel.cli.fill import fill_file
+    from jaxhankel.io.arrays import SUFFIXES
+
+    for_tables = {
+        "time": time,
+        "column": column,
+        "complex or --real": paired,
+        "decimal": decimal,
+        "date-format": date_format,
+        "step": step,
+        "skip": skip,
+    }
+    for_arrays = {"variable": variable, "mask": mask, "indices": indices, "axes": axes}
+    is_array = source.suffix.lower() in SUFFIXES
+
+    has_nmr = Path(__file__).with_name("nmr.py").exists()
+    if has_nmr:
+        from jaxhankel.cli.nmr import is_nmr_input, reconstruct_nmr
+    if has_nmr and not is_array and is_nmr_input(source):
+        _refuse("NMR data", **for_tables, **for_arrays, missing=missing)
+        reconstruct_nmr(
+            source,
+            output,
+            schedule=schedule,
+            neighbors=neighbors,
+            rank=rank,
+            plot=plot,
+            modes=modes,
+            grid=grid,
+            force=force,
+        )
+        return
+
+    if (output.suffix.lower() in SUFFIXES) != is_array:
+        kind = "one of" if is_array else "text, not one of"
+        raise ValueError(
+            f"{output}: the output, like the input, must be {kind} {', '.join(SUFFIXES)}"
+        )
+    for path in (output, modes):
+        if path and path.is_dir():
+            raise IsADirectoryError(f"{path} is a folder; give the output a file name")
+    file: io.ArrayFile | io.Table
+    if is_array:
+        _refuse("an array file", **for_tables, schedule=schedule)
+        file = io.read_array(
+            source,
+            variable=variable,
+            mask=mask,
+            indices=indices,
+            shape=_whole_numbers(grid, "--grid"),
+            missing=missing or (),
+        )
+    else:
+        _refuse("a table", **for_arrays, neighbors=neighbors, grid=grid, schedule=schedule)
+        file = io.read_table(
+            source,
+            time=time,
+            columns=column or (),
+            paired=paired,
+            missing=missing or (),
+            decimal=decimal,
+            date_format=date_format,
+            step=step,
+            skip=skip,
+        )
+    fill_file(
+        file,
+        output,
+        rank=rank,
+        axes=_whole_numbers(axes, "--axes"),
+        neighbors=neighbors or 0,
+        figure=plot,
+        modes=modes,
+    )
+
+
+def _refuse(kind: str, **options: object) -> None:
+    """An option that would be ignored is a misunderstanding, so it is refused."""
+    for name, value in options.items():
+        if value is not None:
+            raise ValueError(f"--{name} does not apply to {kind}")
+
+
+def _whole_numbers(text: str | None, option: str) -> tuple[int, ...] | None:
+    try:
+        return None if text is None else tuple(map(int, text.split(",")))
+    except ValueError:
+        raise ValueError(f"{option} takes whole numbers between commas, not {text!r}") from None
