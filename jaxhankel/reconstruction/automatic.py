@@ -12,10 +12,12 @@ import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from tqdm.auto import tqdm
 
+from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.reconstruction.containers import unwrap
+from jaxhankel.reconstruction.neighbors import fill_with_neighbors
 from jaxhankel.reconstruction.outliers import find_outliers
-from jaxhankel.reconstruction.result import Reconstruction
-from jaxhankel.reconstruction.single import Outcome, fill_one
+from jaxhankel.reconstruction.result import Outcome, Reconstruction
+from jaxhankel.reconstruction.single import fill_one
 from jaxhankel.signals.observations import checked_rank, checked_samples, observe
 
 Progress = Callable[[int, int], None]
@@ -51,7 +53,7 @@ def reconstruct(
         outliers: The largest share of the samples that may be corrupt, below 0.5. Those found are
             replaced, and marked in the result's `outliers`.
         progress: Whether to show a bar (by default, on long work in a terminal or notebook), or
-            a function to call with the number of signals done and their total.
+            a function to call with the work done and its total.
         key: Chooses the held-out samples. The default is fixed, so a call is repeatable.
 
     Raises:
@@ -75,27 +77,34 @@ def reconstruct(
         rank = checked_rank(rank, values.shape[-len(axes) :], int(counts[counts > 0].min()))
     rng = np.random.default_rng(0 if key is None else np.asarray(jax.random.key_data(key)))
 
-    corrupt, signal = np.zeros(values.shape, bool), np.empty_like(values)
-    outcomes, warnings = [], []
-    with _reporting(progress) as report:
-        for done, place in enumerate(places, 1):
-            seen = weights[place] > 0
-            if outliers:
+    corrupt, warnings = np.zeros(values.shape, bool), []
+    with _reporting(progress) as report, single_threaded_blas():
+        if outliers:
+            for place in filter(lambda place: counts[place], places):
                 data, _ = observe(values[place], weights[place])
-                corrupt[place][seen] = find_outliers(data, outliers, rank)
-            trusted = weights[place] * ~corrupt[place]
-            outcome = fill_one(values[place], trusted, rank, rng, len(places) > _MANY_SIGNALS)
-            signal[place] = outcome.model
-            outcomes.append(outcome._replace(model=signal[place]))
-            report(done, len(places))
-    if (
-        outliers
-        and (corrupt.sum(tuple(last)) >= np.maximum(np.floor(outliers * counts + 1e-9), 1)).any()
-    ):
-        warnings.append("As many outliers were found as `outliers` allows, so more may remain.")
+                corrupt[place][weights[place] > 0] = find_outliers(data, outliers, rank)
+            weights = weights * ~corrupt
+            if (corrupt.sum(tuple(last)) > np.maximum(outliers * counts - 1, 0) + 1e-9).any():
+                warnings.append("As many outliers were found as were allowed, so more may remain.")
+        signal = np.empty_like(values)
+        if neighbors:
+            outcomes = [fill_with_neighbors(values, weights, len(axes), neighbors, rng, report)]
+            signal[...] = outcomes[0].model
+            if rank is not None:
+                warnings.append(
+                    "With `neighbors` the rank comes from the samples, not from `rank`."
+                )
+                rank = None
+        else:
+            outcomes, hasty = [], len(places) > _MANY_SIGNALS
+            for place in places:
+                outcome = fill_one(values[place], weights[place], rank, rng, hasty)
+                signal[place] = outcome.model
+                outcomes.append(outcome._replace(model=signal[place]))
+                report(len(outcomes), len(places))
 
     if not denoise:
-        np.copyto(signal, values, where=(weights > 0) & ~corrupt)
+        np.copyto(signal, values, where=weights > 0)
     signal = np.moveaxis(signal, last, axes)
     largest = max(outcome.size for outcome in outcomes) or 1.0
     shares = np.array([(outcome.size / largest) ** 2 + 1e-300 for outcome in outcomes])
@@ -146,7 +155,7 @@ def _reporting(progress: bool | Progress | None) -> Iterator[Progress]:
         yield progress
         return
     hidden = None if progress is None else not progress
-    with tqdm(desc="reconstruct", unit="signal", disable=hidden, delay=0 if progress else 2) as bar:
+    with tqdm(desc="reconstruct", disable=hidden, delay=0 if progress else 2) as bar:
 
         def report(done: int, total: int) -> None:
             bar.total = total

@@ -11,10 +11,16 @@ _ENOUGH = 400  # held-out points, past which more folds add little
 
 
 class Holdout(NamedTuple):
-    """Folds and weights over the samples, which are listed in the order of `np.nonzero`."""
+    """Folds of the samples, which are listed in the order of `np.nonzero`."""
 
     folds: list[np.ndarray]  # indices
-    importance: np.ndarray  # how much of the missing part each sample stands for
+    shares: np.ndarray  # how much of the missing part each held-out sample, in turn, stands for
+    importance: np.ndarray  # the same for all samples, if all were held out
+
+    def errors(self, trials: list[np.ndarray], values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """The error of each trial fill at the fold that it did not see."""
+        pairs = zip(trials, self.folds, strict=True)
+        return np.concatenate([(trial[seen] - values[seen])[fold] for trial, fold in pairs])
 
 
 def plan_holdout(seen: np.ndarray, most_folds: int, rng: np.random.Generator) -> Holdout:
@@ -22,12 +28,24 @@ def plan_holdout(seen: np.ndarray, most_folds: int, rng: np.random.Generator) ->
     places = np.flatnonzero(seen)
     size = math.ceil(_SHARE * len(places))
     count = min(most_folds, math.ceil(_ENOUGH / size))
-    if seen.ndim == 1 and (folds := _blocks(seen, 2 * size, count)):
-        return Holdout([np.searchsorted(places, fold) for fold in folds], np.ones(len(places)))
-    # Without the grid's first point a decay must be extrapolated, which no real gap asks for.
-    order = rng.permutation(np.flatnonzero(places > 0))
-    folds = [order[k * size : (k + 1) * size] for k in range(count)]
-    return Holdout([fold for fold in folds if 0 < len(fold) < len(places)], _importance(seen))
+    if seen.ndim == 1 and (blocks := _blocks(seen, 2 * size, count)):
+        folds = [np.searchsorted(places, block) for block in blocks]
+        return Holdout(folds, np.ones(sum(map(len, folds))), np.ones(len(places)))
+
+    # Fast decays put most of the error in the first few points, too few to leave to chance: they
+    # are all held out in turn. The very first is not, since no gap then needs extrapolating to.
+    importance = _importance(seen)
+    eligible = np.flatnonzero(places > 0)
+    early = eligible[: count * min(2, size // 4) * (seen.ndim == 1)]
+    if len(early) and not seen.all():
+        importance[early] = (np.diff(places, prepend=-1)[early] + np.diff(places)[early]) / 2 - 0.99
+    others = eligible[len(early) :]
+    drawn = rng.permutation(others)[: count * size - len(early)]
+    shares = importance.copy()
+    shares[drawn] *= len(others) / max(len(drawn), 1)
+    folds = [np.concatenate([early, drawn])[k::count] for k in range(count)]
+    folds = [fold for fold in folds if 0 < len(fold) < len(places)]
+    return Holdout(folds, shares[np.concatenate([eligible[:0], *folds])], importance)
 
 
 def _importance(seen: np.ndarray) -> np.ndarray:
@@ -67,11 +85,33 @@ def _blocks(seen: np.ndarray, most: int, count: int) -> list[np.ndarray]:
     return folds[:count]
 
 
-def relative_error(error_power: float, sample_power: float, fill_power: float | None) -> float:
-    """The held-out error relative to the size of the missing points, which is itself unknown.
+def without(weights: np.ndarray, fold: np.ndarray) -> np.ndarray:
+    """The weights with the samples of a fold made missing."""
+    rest = weights.astype(float)
+    rest.flat[np.flatnonzero(weights)[fold]] = 0
+    return rest
 
-    Samples near the gaps suggest one size and the fill another; the smaller is the cautious one.
+
+def estimate_error(
+    holdout: Holdout,
+    fill: np.ndarray,
+    trials: list[np.ndarray],
+    discord: float,
+    values: np.ndarray,
+    seen: np.ndarray,
+) -> float:
+    """The relative error of `fill` at the missing points, from trial fills without each fold.
+
+    `discord` is the variance there among the methods whose mean the fill is.
     """
-    if fill_power is not None:
-        sample_power = min(sample_power, fill_power + error_power)
-    return math.sqrt(error_power / sample_power) if sample_power else 0.0
+    if not trials:
+        return 1.0
+    error = np.average(abs(holdout.errors(trials, values, seen)) ** 2, weights=holdout.shares)
+    size = np.average(abs(values[seen]) ** 2, weights=holdout.importance)
+    if not seen.all():
+        # Where no sample is near, only disagreement shows how unsure the fill is.
+        spread = np.mean([abs(trial[~seen] - fill[~seen]) ** 2 for trial in trials])
+        error = max(error, spread + discord)
+        # The samples suggest one size for the missing points and the fill another; be cautious.
+        size = min(size, np.mean(abs(fill[~seen]) ** 2) + error)
+    return math.sqrt(error / size) if size else 0.0

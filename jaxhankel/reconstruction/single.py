@@ -1,29 +1,17 @@
-"""One signal: fit its modes, and test the fit on held-out samples."""
+"""One signal: fit its modes, ask a second method, and judge both on held-out samples."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from jaxhankel.reconstruction.holdout import Holdout, plan_holdout, relative_error
+from jaxhankel.reconstruction.holdout import estimate_error, plan_holdout, without
+from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
+from jaxhankel.reconstruction.rivals import choose_rival, rival_weight
 from jaxhankel.signals import fitting, moves
 from jaxhankel.signals.aliasing import aliasing_warning
 from jaxhankel.signals.fitting import Fit, Observations
 from jaxhankel.signals.observations import observe, rms, subset
 from jaxhankel.signals.search import Search, find_modes
-
-
-class Outcome(NamedTuple):
-    """One signal's share of a `Reconstruction`."""
-
-    model: np.ndarray  # on the whole grid, denoised
-    rank: int
-    method: str
-    damped: bool
-    noise: float
-    error: float  # relative
-    size: float  # the norm of the missing points, which weighs `error` among several signals
-    warnings: list[str]
 
 
 def fill_one(
@@ -32,26 +20,31 @@ def fill_one(
     """Fill one signal. `hasty` spends less on the search and on the error estimate."""
     data, scale = observe(values, weights)
     seen = weights > 0
+    values = np.where(seen, values, 0).astype(data.values.dtype) / (scale or 1)
     fit = find_modes(data, rank, hasty=hasty)
+    holdout = plan_holdout(seen, 1 if hasty or moves.is_exact(fit, data) else 5, rng)
+
+    # The first of each list is the fit to all the samples, and the others leave out a fold each.
+    fits = [fit, *(_refit_without(fold, fit, data, rank) for fold in holdout.folds)]
     grid = np.indices(data.shape, np.int32).reshape(len(data.shape), -1)
-    model = moves.evaluate(fit, data, grid).reshape(data.shape)
+    models = [moves.evaluate(each, data, grid).reshape(data.shape) for each in fits]
+    method, found, discord = "pursuit", moves.rank_of(fit, data), 0.0
 
-    exact = moves.is_exact(fit, data)
-    holdout = plan_holdout(seen, 1 if exact else 2 if hasty else 5, rng)
-    held = np.concatenate([np.zeros(0, int), *holdout.folds])
-    samples = data.values / data.root_weights
-    errors = _held_out_predictions(fit, data, holdout, rank) - samples[held]
-    method = "pursuit"
+    if (rival := choose_rival(values, fit, data, rank, hasty)) and holdout.folds:
+        trials = [rival.fill(without(weights, fold))[0] for fold in holdout.folds]
+        ours, theirs = (holdout.errors(each, values, seen) for each in (models[1:], trials))
+        # Our trials began from the full fit, which flatters them the more modes it has.
+        flattery = 1 + 4 * fitting.parameter_counts(fit, data).sum() / data.freedom
+        if weight := rival_weight(flattery * ours, theirs, holdout.shares, rival.favoured):
+            second, second_rank = rival.fill(weights.astype(float))
+            discord = weight * (1 - weight) * rms((second - models[0])[~seen]) ** 2
+            pairs = zip(models, [second, *trials], strict=True)
+            models = [(1 - weight) * first + weight * other for first, other in pairs]
+            method = rival.name if weight == 1 else f"pursuit+{rival.name}"
+            found = second_rank if weight == 1 or not found else found
 
-    error = 1.0
-    if len(held):
-        error = relative_error(
-            np.average(abs(errors) ** 2, weights=holdout.importance[held]),
-            np.average(abs(samples) ** 2, weights=holdout.importance),
-            None if seen.all() else rms(model[~seen]) ** 2,
-        )
-    found = moves.rank_of(fit, data)
-    warnings = _doubts(fit, data, error, abs(model).max() / (abs(samples).max() or 1))
+    model, error = models[0], estimate_error(holdout, models[0], models[1:], discord, values, seen)
+    warnings = _doubts(fit, data, found, error, abs(model).max() / (abs(values).max() or 1))
     if aliasing := aliasing_warning(data.times, data.shape):
         # Held-out samples lie on the same lattice, so they cannot see this error.
         warnings, error = [aliasing, *warnings], max(error, 1.0)
@@ -60,46 +53,32 @@ def fill_one(
     return Outcome(scale * model, found, method, bool(fit.damped), noise, error, size, warnings)
 
 
-def _held_out_predictions(
-    fit: Fit, data: Observations, holdout: Holdout, rank: int | None
-) -> np.ndarray:
-    """Predict each fold from the rest.
+def _refit_without(fold: np.ndarray, fit: Fit, data: Observations, rank: int | None) -> Fit:
+    """Fit again without some samples.
 
-    A mode that the held-out samples might have talked the fit into would flatter the estimate,
-    so each trial keeps only those that are beyond doubt, and has to find the others again.
+    A mode that owes much to those samples would flatter the error estimate. So the trial keeps
+    only the modes that are beyond doubt, and has to find the others again.
     """
-    variance = max(fitting.noise_variance(fit, data), data.tolerance**2)
-    threshold = 3 * (math.log(math.prod(data.shape)) + 5) * (1 + data.real)
-    sure = fit.exponents[moves.usefulness(fit, data) > threshold * variance]
-    predictions = [np.zeros(0)]
-    for fold in holdout.folds:
-        # As many samples as the fit itself used, which is all of them unless they are very many.
-        others = np.delete(np.arange(data.count), fold)
-        rest = subset(
-            data,
-            others[
-                np.linspace(0, len(others) - 1, min(len(others), len(fit.residual))).astype(int)
-            ],
-        )
-        trial = moves.refit(sure, fit.damped, fit.misfit, rest)
-        if len(sure) < len(fit.exponents):
-            trial = Search(rest, rank, bool(fit.damped)).greedy(trial, patience=2)
-        predictions.append(moves.evaluate(trial, rest, data.times[:, fold]))
-    return np.concatenate(predictions)
+    others = np.delete(np.arange(data.count), fold)
+    if len(others) > len(fit.residual):  # the fit itself used only some of very many samples
+        others = others[np.linspace(0, len(others) - 1, len(fit.residual)).astype(int)]
+    rest, sure = subset(data, others), np.ones(len(fit.exponents), bool)
+    if not moves.is_exact(fit, data):
+        threshold = 3 * (math.log(math.prod(data.shape)) + 5) * (1 + data.real)
+        sure = fitting.usefulness(fit, data) > threshold * fitting.noise_variance(fit, data)
+    trial = moves.refit(fit.exponents[sure], fit.damped, fit.misfit, rest, steps=12)
+    return trial if sure.all() else Search(rest, rank, bool(fit.damped)).extend(trial)
 
 
-def _doubts(fit: Fit, data: Observations, error: float, overshoot: float) -> list[str]:
+def _doubts(fit: Fit, data: Observations, rank: int, error: float, overshoot: float) -> list[str]:
     spare = data.freedom - fitting.parameter_counts(fit, data).sum()
     doubts = []
-    if not len(fit.exponents) and fit.misfit > 0:
+    if not rank and fit.misfit > 0:
         doubts.append(
             "No mode stands out: the samples are noise, or too few for the modes that they hold."
         )
     elif error > 0.6:
-        doubts.append(
-            "Held-out samples are predicted badly: there is much noise, too few samples, too low "
-            "a rank, or a signal that is no sum of a few sinusoids."
-        )
+        doubts.append(BADLY_PREDICTED)
     if spare < (3 if moves.is_exact(fit, data) else max(24, data.freedom / 3)):
         doubts.append("There are too few samples to check the fit, so it may be wrong.")
     if overshoot > 10:

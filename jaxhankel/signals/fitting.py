@@ -174,6 +174,16 @@ def gauss_newton(fit: Fit, caution: Array, data: Observations) -> tuple[Fit, Arr
     return trial, 1 - cost(trial) / (cost(fit) + np.finfo(ridge.dtype).tiny)
 
 
+def usefulness(fit: Fit, data: Observations) -> Array:
+    """The rise in the residual's energy without each mode, the other amplitudes refitted."""
+    xp, r = fit.atoms.__array_namespace__(), len(fit.exponents)
+    ridge = ridge_for(fit.amplitudes, fit.misfit) + jitter(data)
+    covariance = xp.linalg.inv(gram(fit.atoms, data.real) + xp.diag(xp.tile(ridge, 2)))
+    blocks = xp.einsum("ikjk->kij", covariance.reshape(2, r, 2, r))
+    parts = xp.stack([fit.amplitudes.real, fit.amplitudes.imag], 1)
+    return (parts * xp.linalg.solve(blocks, parts[..., None])[..., 0]).sum(1)
+
+
 def parameter_counts(fit: Fit, data: Observations) -> Array:
     """The number of free real parameters of each mode."""
     d = sum(n > 1 for n in data.shape)

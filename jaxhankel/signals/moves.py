@@ -98,20 +98,10 @@ def _blank(power: np.ndarray, place: tuple, decay: float, data: Observations) ->
         power[np.ix_(*[(sign * k + np.arange(-w, w + 1)) % size for k, w, size in around])] = 0
 
 
-def usefulness(fit: Fit, data: Observations) -> np.ndarray:
-    """How much the residual's energy would rise without each mode, the other amplitudes refitted."""
-    r = len(fit.exponents)
-    ridge = fitting.ridge_for(fit.amplitudes, fit.misfit) + fitting.jitter(data)
-    covariance = np.linalg.inv(fitting.gram(fit.atoms, data.real) + np.diag(np.tile(ridge, 2)))
-    blocks = np.einsum("ikjk->kij", covariance.reshape(2, r, 2, r))
-    parts = np.stack([fit.amplitudes.real, fit.amplitudes.imag], 1)
-    return (parts * np.linalg.solve(blocks, parts[..., None])[..., 0]).sum(1)
-
-
 def drop(fit: Fit, data: Observations, count: int = 1, steps: int = 5) -> Fit:
     """Remove the least useful modes, one after the other, and refit."""
     for left in reversed(range(count)):
-        kept = np.delete(fit.exponents, usefulness(fit, data).argmin(), 0)
+        kept = np.delete(fit.exponents, fitting.usefulness(fit, data).argmin(), 0)
         fit = refit(kept, fit.damped, fit.misfit, data, 0 if left else steps)
     return fit
 

@@ -22,7 +22,7 @@ def fine_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
     return tuple(2 * scipy.fft.next_fast_len(half * n, real=True) if n > 1 else 1 for n in shape)
 
 
-def matched_power(residual: Array, decay: float, data: Observations) -> Array:
+def matched_power(residual: Array, decay: Array, data: Observations) -> Array:
     """The energy that one mode of this decay would take from the residual, at each frequency."""
     xp = residual.__array_namespace__()
     elapsed = sum(t / n for t, n in zip(data.times, data.shape, strict=True))

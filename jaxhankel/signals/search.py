@@ -36,6 +36,14 @@ def find_modes(
 
     search = Search(data, limit, damped)
     fit = search.greedy()
+    if (
+        search.finished
+        and damped is None
+        and fit.damped
+        and abs(fit.amplitudes).max(initial=0) > 10
+    ):
+        # Large modes that cancel stand for a repeated pole, as in a trend; fewer may do undamped.
+        search.offer(Search(data, limit, False).greedy())
     crowded = fitting.parameter_counts(fit, data).sum() > data.freedom / 4
     short = limit is not None and moves.rank_of(fit, data) < limit - data.real
     if data.freedom <= _FEW:
@@ -69,6 +77,12 @@ class Search:
         self.offer(fit)
         self._descend(self._climb(fit, patience, switch=self.damped is None), patience=2)
         return self._tidy()
+
+    def extend(self, start: Fit) -> Fit:
+        """Only add modes while they pay: the quick way to complete a fit that is nearly right."""
+        self.offer(start)
+        self._climb(start, patience=2)
+        return self.best
 
     def thorough(self, rounds: int, rng: np.random.Generator) -> Fit:
         """Overshoot and cut back, again and again, to get out of a wrong set of modes.

@@ -1,0 +1,77 @@
+"""A stack of signals whose neighbours share their modes: fill it, and test the fill."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxhankel.reconstruction.holdout import plan_holdout
+from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
+from jaxhankel.reconstruction.shared_modes import fill_shared_modes
+from jaxhankel.signals.aliasing import aliasing_warning
+from jaxhankel.signals.observations import rms
+
+_TRIAL_RUNS = 8
+
+
+def fill_with_neighbors(
+    values: np.ndarray,
+    weights: np.ndarray,
+    ndim: int,
+    neighbors: int,
+    rng: np.random.Generator,
+    report: Callable[[int, int], None],
+) -> Outcome:
+    """Fill signals that lie along the last `ndim` axes."""
+    shape, seen = values.shape[-ndim:], weights > 0
+    anywhere = seen.reshape(-1, *shape).any(0)
+    axes, scale = range(-ndim, 0), rms(values) or 1.0
+    filled = fill_shared_modes(values, weights, axes, neighbors, denoise=True, progress=report)
+
+    # A point leaves all the signals at once, or a neighbour would give its value away.
+    holdout = plan_holdout(anywhere, 3, rng)
+    runs = _trial_runs(values / scale, 4 * neighbors + 1, rng)
+    misses, counts = [], []
+    for fold in holdout.folds:
+        points = (..., *(along[fold] for along in np.nonzero(anywhere)))
+        miss, count = np.zeros(len(fold)), np.zeros(len(fold))
+        for run, stands_for in runs:
+            rest = weights[run].copy()
+            rest[points] = 0
+            trial = fill_shared_modes(values[run], rest, axes, neighbors).signal
+            tested = seen[run][points].reshape(-1, len(fold))
+            errors = ((trial - values[run])[points] / scale).reshape(tested.shape)
+            miss += stands_for * (abs(errors) ** 2 * tested).sum(0)
+            count += stands_for * tested.sum(0)
+        misses.extend(miss)
+        counts.extend(count)
+
+    error = 1.0
+    if total := holdout.shares @ counts:
+        power = holdout.shares @ misses / total
+        size = rms(values / scale if seen.all() else filled.signal[~seen] / scale) ** 2 + power
+        error = math.sqrt(power / size) if size else 0.0
+    warnings = [BADLY_PREDICTED] if error > 0.6 else []
+    if aliasing := aliasing_warning(np.stack(np.nonzero(anywhere)), shape):
+        warnings, error = [aliasing, *warnings], max(error, 1.0)
+    if empty := int((~seen.reshape(-1, anywhere.size).any(1)).sum()):
+        warnings.append(f"{empty} signal(s) have no samples, and were left at zero.")
+    rank, noise = int(filled.rank.max()), rms(filled.noise)
+    return Outcome(filled.signal, rank, "sbl", True, noise, error, 1.0, warnings)
+
+
+def _trial_runs(
+    values: np.ndarray, width: int, rng: np.random.Generator
+) -> list[tuple[slice, float]]:
+    """A few runs of adjacent signals to test on, each with how many such runs it stands for.
+
+    Strong runs are likelier to be drawn, since most of the error is theirs.
+    """
+    starts = np.arange(0, len(values), width)
+    if len(starts) <= _TRIAL_RUNS:
+        return [(slice(None), 1.0)]
+    energy = np.add.reduceat((abs(values) ** 2).reshape(len(values), -1).sum(1), starts)
+    appeal = energy + (energy.mean() or 1)
+    chance = np.minimum(_TRIAL_RUNS * appeal / appeal.sum(), 1)
+    drawn = np.flatnonzero(np.diff(np.floor(chance.cumsum() + rng.random()), prepend=0))
+    return [(slice(starts[k], starts[k] + width), 1 / chance[k]) for k in drawn]
