@@ -1,0 +1,1 @@
+"""The loops that drive any solver: to convergence, over a batch, or for fixed layers."""

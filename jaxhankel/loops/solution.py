@@ -1,0 +1,97 @@
+"""What a solve returns, and how it explains itself."""
+
+import enum
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxhankel.operators.pytree import Pytree
+
+# A converged solve with a residual above this is told so in its message.
+_LARGE_RESIDUAL = 1e-3
+
+
+class Status(enum.IntEnum):
+    """How a solve ended. `Solution.status` holds these codes as an integer array."""
+
+    CONVERGED = 0
+    STALLED = 1
+    OUT_OF_STEPS = 2
+    DIVERGED = 3
+    BAD_INPUT = 4
+
+
+_MESSAGES = {
+    Status.CONVERGED: "Converged after {steps} steps, with a residual of {residual:.1e}.",
+    Status.STALLED: (
+        "Stalled after {steps} steps: the signal stopped moving at a residual of {residual:.1e}, "
+        "short of residual_tol. The data may be noisy or the rank too low; if neither, lower tol."
+    ),
+    Status.OUT_OF_STEPS: (
+        "Out of steps: no tolerance was met in {steps}, and the residual is {residual:.1e}. "
+        "Raise max_iter, or try another rank or more samples."
+    ),
+    Status.DIVERGED: (
+        "Diverged after {steps} steps; the best iterate, at a residual of {residual:.1e}, is "
+        "returned. Try a smaller step_size, FIHT(rank, safeguard=True), a lower rank or more "
+        "samples."
+    ),
+    Status.BAD_INPUT: (
+        "Bad input: a sample, weight or start is NaN or infinite, a weight is negative, or there "
+        "are fewer than 2·rank samples. The signal returned is zero."
+    ),
+}
+
+
+class Solution(Pytree):
+    """The result of `solve` or `unroll`, or with a leading axis of `solve_batch`.
+
+    Attributes:
+        signal: The rebuilt signal, observed points included. It is real for real data.
+        iterations: The steps taken.
+        residual: The relative residual on the samples, or the solver's own measure.
+        status: A `Status` code.
+        rank: The rank of the last iterate, for solvers that have one.
+        history: If asked for, the residual after each step, and NaN past the last.
+        signals: If asked of `unroll`, the signal after each layer.
+    """
+
+    signal: Any
+    iterations: Any
+    residual: Any
+    status: Any
+    rank: Any = None
+    history: Any = None
+    signals: Any = None
+
+    @property
+    def converged(self) -> Any:
+        """Whether a tolerance was met."""
+        return self.status == Status.CONVERGED
+
+    @property
+    def message(self) -> str:
+        """The status as a sentence that says what to try; for a batch, a count of each."""
+        if np.ndim(self.status):
+            codes, counts = np.unique(self.status, return_counts=True)
+            return ", ".join(f"{n} {_name(code)}" for code, n in zip(codes, counts, strict=True))
+        status, residual = Status(int(self.status)), float(self.residual)
+        message = _MESSAGES[status].format(steps=int(self.iterations), residual=residual)
+        if status is Status.CONVERGED and residual > _LARGE_RESIDUAL:
+            message += " That is large: it is noise, too low a rank, or a wrong fixed point."
+        return message
+
+    def __repr__(self) -> str:
+        if isinstance(self.status, jax.core.Tracer) or not hasattr(self.status, "dtype"):
+            return f"Solution(signal={self.signal!r}, status={self.status!r})"
+        if np.ndim(self.status):
+            return f"Solution(shape={self.signal.shape}, {self.message})"
+        return (
+            f"Solution(shape={self.signal.shape}, {_name(self.status)}, "
+            f"iterations={self.iterations}, residual={self.residual:.1e})"
+        )
+
+
+def _name(code: Any) -> str:
+    return Status(int(code)).name.lower().replace("_", " ")

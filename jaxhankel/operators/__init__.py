@@ -1,0 +1,1 @@
+"""Hankel and sampling operators, low-rank factors, the tangent space and truncation."""

@@ -1,0 +1,130 @@
+"""The Hankel operator H and its relatives H*, H†, D and G, in any number of dimensions.
+
+Entry (i, j) of H x is x[i + j], for multi-indices i and j. A *pencil* is the grid that i runs over.
+"""
+
+import functools
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike, DTypeLike
+from jaxtyping import Complex
+
+from jaxhankel.operators.factors import Factors, grid_shape
+from jaxhankel.operators.fourier import invert, transform
+from jaxhankel.operators.numerics import Shape
+from jaxhankel.operators.pytree import Pytree, static
+from jaxhankel.operators.tall import Columns, scale
+
+Pencil = int | Shape | None
+
+
+def pencil_grids(shape: Shape, pencil: Pencil = None) -> tuple[Shape, Shape]:
+    """The grids of the rows and columns: as near square as can be, unless `pencil` sets rows."""
+    if pencil is None:
+        pencil = tuple((n + 1) // 2 for n in shape)
+    rows = tuple(np.atleast_1d(pencil).tolist())
+    if len(rows) != len(shape) or not all(
+        isinstance(n1, int) and 1 <= n1 <= n for n1, n in zip(rows, shape, strict=True)
+    ):
+        raise ValueError(
+            f"pencil must give each axis of {shape} a whole number of rows from 1 to its "
+            f"length, not {pencil}"
+        )
+    return rows, tuple(n + 1 - n1 for n, n1 in zip(shape, rows, strict=True))
+
+
+def working_shape(shape: Shape, pencil: Pencil = None) -> Shape:
+    """The grid to iterate on. Even axes gain an unobserved point, unless `pencil` is given.
+
+    With every axis odd the matrix is symmetric, which halves the work.
+    """
+    return tuple(n | 1 for n in shape) if pencil is None else shape
+
+
+class Hankel(Pytree):
+    """The matrix H z, never formed: its products are correlations by FFT."""
+
+    signal: Array
+    rows: Shape = static()
+    columns: Shape = static()
+
+    @property
+    def symmetric(self) -> bool:
+        return self.rows == self.columns
+
+    @property
+    def T(self) -> "Hankel":
+        return Hankel(self.signal, self.columns, self.rows)
+
+    def times_conjugate(self, vectors: Columns) -> Columns:
+        """(H z) conj(W), the form of product that factors U Σ Wᵀ call for."""
+        return self.correlate(transform(vectors, self.signal.shape), self.rows)
+
+    def correlate(self, spectra: Columns, rows: Shape) -> Columns:
+        """`times_conjugate` from the transforms of W, for whichever side has these rows."""
+        return invert(transform(self.signal, self.signal.shape) * spectra.conj(), rows)
+
+    def times(self, vectors: Columns) -> Columns:
+        """(H z) V, for V stored as its columns, shape (r, *columns)."""
+        return self.times_conjugate(vectors.conj())
+
+    def adjoint_times(self, vectors: Columns) -> Columns:
+        """(H z)* U, for U stored as its columns, shape (r, *rows)."""
+        return self.T.times_conjugate(vectors).conj()
+
+    def dense(self) -> Complex[Array, "n1 n2"]:
+        """The matrix itself, for small signals."""
+        return self.signal.ravel()[_flat_indices(self.rows, self.columns)]
+
+
+def hankel(signal: ArrayLike, pencil: Pencil = None) -> Hankel:
+    """H x, matrix-free."""
+    signal = jnp.asarray(signal)
+    return Hankel(signal, *pencil_grids(signal.shape, pencil))
+
+
+def _flat_indices(rows: Shape, columns: Shape) -> np.ndarray:
+    shape = grid_shape(rows, columns)
+    i, j = (np.ravel_multi_index(tuple(np.indices(g)), shape).ravel() for g in (rows, columns))
+    return i[:, None] + j
+
+
+def antidiagonal_weights(shape: Shape, pencil: Pencil = None, dtype: DTypeLike = float) -> Array:
+    """w, the number of entries that hold each point: H* H = D² = diag(w)."""
+    weights = []
+    for n, n1, n2 in zip(shape, *pencil_grids(shape, pencil), strict=True):
+        t = jnp.arange(n)
+        weights.append(jnp.minimum(jnp.minimum(t + 1, n - t), min(n1, n2)).astype(dtype))
+    return functools.reduce(lambda outer, w: outer[..., None] * w, weights)
+
+
+def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = None) -> Array:
+    """H* L, the sums of the antidiagonals. A dense L needs the signal's `shape`."""
+    if isinstance(matrix, Factors):
+        products = matrix.sides[0].spectra * matrix.sides[-1].spectra
+        return invert(scale(products, matrix.values).sum(0), grid_shape(*matrix.pencil))
+    indices = _flat_indices(*pencil_grids(shape, pencil))
+    if indices.shape != matrix.shape:
+        raise ValueError(f"shape {shape} has a {indices.shape} Hankel matrix, not {matrix.shape}")
+    return jnp.zeros(math.prod(shape), matrix.dtype).at[indices].add(matrix).reshape(shape)
+
+
+def hankel_average(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = None) -> Array:
+    """H† L, the signal whose Hankel matrix is nearest to L. A dense L needs its `shape`."""
+    sums = hankel_adjoint(matrix, shape, pencil)
+    rows = matrix.pencil[0] if isinstance(matrix, Factors) else pencil
+    return sums / antidiagonal_weights(sums.shape, rows, sums.real.dtype)
+
+
+def reweight(signal: Array, pencil: Pencil = None, exponent: float = 1) -> Array:
+    """D x, or another power of D applied to x."""
+    weights = antidiagonal_weights(signal.shape, pencil, signal.real.dtype)
+    return signal * weights ** (exponent / 2)
+
+
+def hankel_isometry(signal: Array, pencil: Pencil = None) -> Hankel:
+    """G x = H D⁻¹ x, whose Frobenius norm is ‖x‖."""
+    return hankel(reweight(signal, pencil, -1), pencil)

@@ -1,0 +1,117 @@
+"""T_r, the best approximation of rank r."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxhankel.operators.derivatives import (
+    Triplets,
+    explicit_resolvent,
+    iterative_resolvent,
+    truncation_jvp,
+)
+from jaxhankel.operators.factors import Factors
+from jaxhankel.operators.hankel import Hankel
+from jaxhankel.operators.numerics import epsilon
+from jaxhankel.operators.small import Dense
+from jaxhankel.operators.subspace import converged_triplets, restrict, sketch
+from jaxhankel.operators.tall import Columns, combine, orthonormalize, scale
+from jaxhankel.operators.tangent import Tangent
+
+# Up to this many entries one dense SVD is quicker than iterating to full accuracy.
+_DENSE_ENTRIES = 128 * 128
+
+
+def truncate(
+    matrix: Hankel | Tangent,
+    rank: int,
+    keep: ArrayLike | None = None,
+    cutoff: ArrayLike = 0.0,
+    near: Factors | None = None,
+) -> Factors:
+    """T_r of a Hankel or tangent matrix, differentiable wherever σ_r > σ_(r+1).
+
+    Args:
+        matrix: What to truncate.
+        rank: The number of columns in the result.
+        keep: A lower rank, which may be traced. Columns past it are zero.
+        cutoff: Singular values up to this share of the largest are dropped too.
+        near: Factors close to the answer, which save a large Hankel matrix some iterations.
+    """
+    limits = (rank if keep is None else keep, cutoff)
+    if isinstance(matrix, Tangent):
+        return Factors.of(*_leading(matrix, rank, limits, None))
+    matrix = matrix.replace(signal=matrix.signal + 0j)
+    if math.prod(matrix.rows) * math.prod(matrix.columns) > _DENSE_ENTRIES:
+        guess = None if near is None else jax.lax.stop_gradient(near.vectors[-1])
+        return Factors.of(*_leading(matrix, rank, limits, guess))
+    sides, values = _leading(Dense(matrix.dense(), matrix.symmetric), rank, limits, None)
+    grids = zip(sides, (matrix.rows, matrix.columns), strict=False)
+    return Factors.of(tuple(side.reshape(rank, *grid) for side, grid in grids), values)
+
+
+def truncate_roughly(
+    matrix: Hankel, rank: int, key: Array, keep: ArrayLike | None = None
+) -> Factors:
+    """T_r from a few products with random vectors: enough for a start, and exact at rank r."""
+    return _truncate_within(matrix, sketch(matrix, rank, key), rank, keep)
+
+
+def refactor(factors: Factors) -> Factors:
+    """The same matrix with orthonormal factors."""
+    bases = tuple(map(orthonormalize, factors.vectors))
+    return _truncate_within(factors, bases, len(factors.values), None)
+
+
+def _truncate_within(
+    matrix: Hankel | Factors, bases: tuple[Columns, ...], rank: int, keep: ArrayLike | None
+) -> Factors:
+    limits = (rank if keep is None else keep, 0.0)
+    sides, values = _leading(restrict(matrix, bases), rank, limits, None)
+    return Factors.of(tuple(combine(q, a.T) for q, a in zip(bases, sides, strict=True)), values)
+
+
+Limits = tuple[ArrayLike, ArrayLike]
+Matrix = Hankel | Tangent | Dense
+
+
+def _is_kept(values: Array, limits: Limits) -> Array:
+    keep, cutoff = limits
+    floor = jnp.maximum(cutoff, 16 * epsilon(values)) * values[0]
+    return (jnp.arange(len(values)) < keep) & (values > floor)
+
+
+def _only(triplets: Triplets, chosen: Array) -> Triplets:
+    """The first len(chosen) triplets, zero where not chosen."""
+    sides, values = triplets
+    count = len(chosen)
+    return tuple(scale(side[:count], chosen) for side in sides), values[:count] * chosen
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
+def _leading(matrix: Matrix, rank: int, limits: Limits, guess: Columns | None) -> Triplets:
+    if isinstance(matrix, Hankel):
+        triplets = converged_triplets(matrix, rank, guess)
+    else:
+        triplets = matrix.triplets(rank)
+    return _only(triplets, _is_kept(triplets[1], limits))
+
+
+@_leading.defjvp
+def _leading_jvp(rank: int, primals: tuple, tangents: tuple) -> tuple[Triplets, Triplets]:
+    matrix, limits, guess = primals
+    with jax.default_matmul_precision("highest"):
+        if isinstance(matrix, Hankel):
+            kept = _leading(matrix, rank, limits, guess)
+            resolvent = iterative_resolvent(matrix, kept)
+        else:
+            count = min(matrix.entries.shape) if isinstance(matrix, Dense) else 2 * len(matrix.core)
+            every = matrix.triplets(count)
+            chosen = _is_kept(every[1], limits) & (jnp.arange(count) < rank)
+            kept = _only(every, chosen[:rank])
+            resolvent = explicit_resolvent(kept[1], _only(every, ~chosen))
+        return kept, truncation_jvp(matrix, tangents[0], kept, resolvent)

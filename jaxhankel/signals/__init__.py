@@ -1,0 +1,1 @@
+"""Modes, synthesis and estimation; random problems and schedules; bounds."""

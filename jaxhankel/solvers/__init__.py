@@ -1,0 +1,1 @@
+"""The solver protocol, the starts, and one file a method."""

@@ -1,0 +1,154 @@
+"""What every solver is: a small pytree that knows how to start and how to take one step."""
+
+import dataclasses
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
+
+from jaxhankel.operators.hankel import Pencil, pencil_grids
+from jaxhankel.operators.numerics import Shape, power, relative_norm, resize
+from jaxhankel.operators.pytree import Pytree, is_static, static
+from jaxhankel.operators.sampling import Samples
+
+__all__ = ["Samples", "Solver", "shared", "static"]
+
+# (variables, map): a fixed point, whose first variable is the signal, and
+# map(solver, variables, samples) -> variables.
+FixedPoint = tuple[tuple[Any, ...], Callable[[Any, tuple[Any, ...], Samples], tuple[Any, ...]]]
+
+
+def shared(default: Any = dataclasses.MISSING) -> Any:
+    """Mark a field whose arrays serve every layer whole, such as a network's weights."""
+    return dataclasses.field(default=default, metadata={"shared": True})
+
+
+class Solver(Pytree):
+    """The base of all solvers. A subclass is a frozen dataclass and a pytree.
+
+    Define `init` and `step`; everything else has a default. Mark fields that set shapes with
+    `static()`. The others are leaves, which can be trained: a scalar is a constant, and a vector
+    is a schedule with one value a step, whose last value holds from then on. The loops pick the
+    step's value before they call `step`.
+
+    A state is any pytree with a complex `signal`. It may run past the end of the grid.
+    """
+
+    takes_measurements: ClassVar[bool] = False
+    """Whether the solver can work from `Measurements`, with no mask."""
+
+    def init(self, samples: Samples, key: Array) -> Any:
+        """The first state."""
+        raise NotImplementedError(f"{type(self).__name__} must define init(samples, key)")
+
+    def step(self, state: Any, samples: Samples) -> Any:
+        """The next state."""
+        raise NotImplementedError(f"{type(self).__name__} must define step(state, samples)")
+
+    def residual(self, state: Any, samples: Samples) -> Array:
+        """What `residual_tol` bounds. A solver that keeps the samples exactly overrides this."""
+        return samples.residual(state.signal)
+
+    def change(self, previous: Any, state: Any) -> Array:
+        """What `tol` bounds: the relative change in the signal."""
+        old = resize(previous.signal, state.signal.shape)
+        return relative_norm(power(state.signal - old).sum(), power(old).sum())
+
+    def check(self, shape: Shape) -> None:
+        """Raise ValueError if the solver cannot work on a signal of this shape."""
+        if (rank := getattr(self, "rank", None)) is not None:
+            check_rank_fits(rank, shape, getattr(self, "pencil", None))
+
+    @property
+    def fewest_samples(self) -> ArrayLike:
+        """With fewer samples than this the signal is not determined."""
+        return 2 * (getattr(self, "rank", None) or 0)
+
+    @property
+    def keeps_best(self) -> bool:
+        """Whether `solve` returns the iterate of least residual, not the last."""
+        return False
+
+    def rank_of(self, state: Any) -> ArrayLike | None:
+        """The rank of the iterate, if the solver has one."""
+        return getattr(self, "rank", None)
+
+    def padded(self, width: int) -> Self:
+        """An equivalent solver whose static rank is `width`, so that ranks share a compilation."""
+        return self
+
+    @property
+    def promotes(self) -> bool:
+        """Whether early steps may run in single precision, to be followed by `promote`."""
+        return False
+
+    def promote(self, state: Any) -> Any:
+        """Mend a state that was just cast from single to double precision."""
+        return state
+
+    def fixed_point(self, state: Any) -> FixedPoint | None:
+        """The equation that a converged state solves, which makes `solve` differentiable."""
+        return None
+
+    def at_layer(self, layer: ArrayLike) -> Self:
+        """The solver with each schedule replaced by its value at this step, counted from 0."""
+        return map_schedules(lambda s: jnp.asarray(s)[jnp.minimum(layer, len(s) - 1)], self)
+
+    def __post_init__(self) -> None:
+        if (rank := getattr(self, "rank", None)) is not None:
+            vars(self)["rank"] = whole_number("rank", rank, least=1)
+        for field in dataclasses.fields(self):  # type: ignore[arg-type]
+            value = getattr(self, field.name)
+            if not is_static(field):
+                vars(self)[field.name] = _as_node(value)
+
+
+def _as_node(value: Any) -> Any:
+    """Let a list stand for a schedule, and a plain function pass through `jit`."""
+    if isinstance(value, list | tuple) and value and all(map(np.isscalar, value)):
+        return np.asarray(value, float)
+    if callable(value) and jax.tree_util.all_leaves([value]):
+        return jax.tree_util.Partial(value)
+    return value
+
+
+def map_schedules(function: Callable[[Any], Any], tree: Any, ndim: int = 1) -> Any:
+    """Apply a function to each schedule in a solver, or with `ndim=0` to each constant."""
+    if not isinstance(tree, Pytree):
+        if jax.tree_util.all_leaves([tree]):
+            return function(tree) if np.ndim(tree) == ndim else tree
+        return jax.tree.map(
+            lambda node: map_schedules(function, node, ndim), tree, is_leaf=lambda n: n is not tree
+        )
+    children = [
+        getattr(tree, field.name)
+        if field.metadata.get("shared")
+        else map_schedules(function, getattr(tree, field.name), ndim)
+        for field in dataclasses.fields(tree)  # type: ignore[arg-type]
+        if not is_static(field)
+    ]
+    return jax.tree.unflatten(jax.tree.structure(tree), jax.tree.leaves(children))
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    """The value as an int, or an error that names it."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if value < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}")
+    return int(value)
+
+
+def check_rank_fits(rank: int, shape: Shape, pencil: Pencil = None) -> None:
+    """Raise ValueError if the rank is more than the Hankel matrix can have."""
+    n1, n2 = map(math.prod, pencil_grids(shape, pencil))
+    if rank > min(n1, n2):
+        raise ValueError(
+            f"rank {rank} is past the {n1} × {n2} Hankel matrix of a signal of shape {shape}"
+        )
