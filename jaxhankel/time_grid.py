@@ -11,7 +11,14 @@ import pandas as pd
 
 MOST_POINTS = 2**24
 
-_COMPACT_DATES = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_COMPACT_DATES = {
+    6: ["%Y%m", "%y%m%d"],
+    7: ["%Y%j"],
+    8: ["%Y%m%d"],
+    10: ["%Y%m%d%H"],
+    12: ["%Y%m%d%H%M"],
+    14: ["%Y%m%d%H%M%S"],
+}
 
 
 class OffGrid(ValueError):
@@ -124,17 +131,18 @@ def duration_grid(durations: pd.TimedeltaIndex, *, step: pd.Timedelta | None = N
     )
 
 
-def compact_date_format(numbers: np.ndarray) -> str | None:
-    """The format of numbers that are really dates, such as 19580329, or None."""
-    if len(numbers) < 3 or (numbers % 1 != 0).any() or np.abs(numbers).max() > 1e15:
+def compact_dates(numbers: np.ndarray) -> tuple[list[str], str] | None:
+    """The digits and the format of numbers that are really dates, such as 19580329."""
+    if len(numbers) < 3 or (numbers % 1 != 0).any() or not 1e5 < numbers.max() < 1e15:
         return None
-    texts = pd.Index(numbers[:: len(numbers) // 500 + 1].astype(np.int64).astype(str))
-    form = _COMPACT_DATES.get(len(texts[0]))
-    if form is None:
-        return None
-    years = pd.to_datetime(texts, format=form, errors="coerce").year
-    # A few bad ones are mistyped dates, to be refused by name, not a sign of plain numbers.
-    return form if ((years >= 1800) & (years <= 2200)).mean() >= 0.9 else None
+    width = len(f"{numbers.max():.0f}")
+    texts = [f"{number:0{width}.0f}" for number in numbers]
+    for form in _COMPACT_DATES.get(width, []):
+        years = pd.to_datetime(texts[:: len(texts) // 500 + 1], format=form, errors="coerce").year
+        # A few bad ones are mistyped dates, to be refused by name, not a sign of plain numbers.
+        if ((years >= 1800) & (years <= 2200)).mean() >= 0.9:
+            return texts, form
+    return None
 
 
 def _calendar_grid(days: np.ndarray, step: pd.Timedelta | None) -> Grid:

@@ -17,7 +17,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, max=2**31, help="Chooses the problem.")] = 0,
     force: Force = False,
 ) -> None:
-    """Rebuild a random signal from a third of its points, and draw it."""
+    """Rebuild a random signal from few samples, and draw it."""
     check_outputs(figure=output, force=force or _is_earlier_demo(output))
 
     import jax

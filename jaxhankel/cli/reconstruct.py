@@ -28,14 +28,16 @@ def reconstruct(
     modes: Annotated[Path | None, _option("Write the modes to this CSV file.")] = None,
     force: Force = False,
     missing: Annotated[
-        list[str] | None, _option("A value that marks a gap, such as -999. Repeatable.")
+        list[str] | None,
+        _option("A value that marks a gap, such as -999. Repeatable.", metavar="VALUE"),
     ] = None,
     time: Annotated[
         str | None,
         _option("Tables: the time column's name or number, or 'none'.", metavar="COLUMN"),
     ] = None,
     column: Annotated[
-        list[str] | None, _option("Tables: a value column's name or number. Repeatable.")
+        list[str] | None,
+        _option("Tables: a value column's name or number. Repeatable.", metavar="COLUMN"),
     ] = None,
     paired: Annotated[
         bool | None,

@@ -21,11 +21,11 @@ _NUMBER = {
 }
 _PART = rf"(?:[\d.]+{_EXPONENT}|nan|NaN)"
 _COMPLEX = re.compile(rf"\(?(?:[+-]?{_PART} ?(?=[+-]))?[+-]? ?{_PART}[ij]\)?")
-_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
+MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 _DATE = re.compile(
     rf"(?:(?:\d{{1,4}}[-/.年]\d{{1,2}}[-/.月]\d{{1,4}}日?"
     r"|\d{4}[-/]\d\d?|\d\d?/\d{4}|\d{8}(?=[T ])"
-    rf"|(?:[A-Z][a-z]+,? )?(?:\d\d?[-. ] ?)?{_MONTH}[-. ] ?(?:\d\d?,? )?\d{{2,4}})(?:[T ,]+|$))?"
+    rf"|(?:[A-Z][a-z]+,? )?(?:\d\d?[-. ] ?)?{MONTH}[-. ] ?(?:\d\d?,? )?\d{{2,4}})(?:[T ,]+|$))?"
     r"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?)?"
 )
 
@@ -122,7 +122,8 @@ def dressed_like(model: str, text: str, delimiter: str) -> str:
     """The text with the blanks and quotes of the cell `model`, and quoted if it needs to be."""
     content = model.strip()
     before, after = model.split(content, 1) if content else (model, "")
-    quoted = content.startswith('"') or (delimiter in text if delimiter else " " in text)
+    mark = delimiter or " "
+    quoted = content.startswith('"') or (mark in text and mark not in content)
     text = f'"{text}"' if quoted else text
     if len(before) > 1 and not before.strip(" "):  # Keep right-aligned columns in line.
         before = " " * max(1, len(before) + len(content) - len(text))

@@ -6,17 +6,20 @@ import numpy as np
 
 from jaxhankel.io.cells import is_gap, to_number
 from jaxhankel.io.layout import PART_NAME, TIME_NAME, Layout
-from jaxhankel.time_grid import compact_date_format
+from jaxhankel.time_grid import compact_dates
 
 
 def time_columns(layout: Layout, decimal: str, choice: str | None) -> list[int]:
-    """The column of times, two if the date and the time of day are apart, or none."""
+    """The column of times, several if they are written in parts, or none."""
     if choice is not None:
         return [] if choice.lower() == "none" else list(map(layout.column, choice.split(",")))
     dates = [column for column, kind in enumerate(layout.kinds) if kind == "date"]
     if dates:
         first = [_texts(layout, column)[-1] for column in dates[:2]]
         return dates[:2] if [":" in text for text in first] == [False, True] else dates[:1]
+    names = [name.lower() for name in layout.names]
+    if {"year", "month"} <= set(names) and "date" not in names:
+        return [names.index(part) for part in ("year", "month", "day") if part in names]
     named = [column for column, name in enumerate(layout.names) if TIME_NAME.fullmatch(name)]
     named = [column for column in named if layout.kinds[column] != "empty"]
     if named:
@@ -50,10 +53,11 @@ def signal_columns(
         if len(columns) % 2:
             raise ValueError(f"--complex needs value columns in pairs; there are {len(columns)}")
         pairs = [columns[place : place + 2] for place in range(0, len(columns), 2)]
-    if paired is None and len(columns) == 2 and not all(layout.names[c] for c in columns):
+    named = all(layout.names[column] for column in columns) and not layout.header_may_be_title
+    if paired is None and len(columns) == 2 and not pairs and not named:
         raise ValueError(
-            f"columns {columns[0] + 1} and {columns[1] + 1} have no names: pass --complex if they "
-            "are the real and imaginary parts of one signal, or --real if they are two signals"
+            f"no header says what columns {columns[0] + 1} and {columns[1] + 1} are: "
+            "pass --complex for the real and imaginary parts of one signal, or --real for two"
         )
     singles = [[column] for column in columns if not any(column in pair for pair in pairs)]
     return {" + i·".join(map(layout.label, group)): group for group in sorted(pairs + singles)}
@@ -74,8 +78,9 @@ def _runs_like_times(layout: Layout, column: int, decimal: str) -> bool:
     monotonic = max((jumps > 0).mean(), (jumps < 0).mean()) >= 0.9
     if column > 0:  # Past the first column, only evenly spaced numbers or dates are times.
         usual = np.isclose(jumps, np.median(jumps), rtol=0.01, atol=0).mean() > 0.8
-        return bool(monotonic and usual and len(jumps) > 4) or bool(compact_date_format(numbers))
-    if monotonic or compact_date_format(numbers):
+        return bool(monotonic and usual and len(jumps) > 4) or bool(compact_dates(numbers))
+    in_steps = (jumps >= 0).all() and jumps.any()  # Years beside months, to be refused as repeats.
+    if monotonic or in_steps or compact_dates(numbers):
         return True
     distinct = len(np.unique(numbers)) == len(numbers) > 4
     if distinct and (numbers % 1 == 0).all() and 0 <= numbers.min() <= numbers.max() / 10:

@@ -5,7 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from jaxhankel.io.cells import is_number, looks_like_data, text_of
+from jaxhankel.io.cells import MONTH, is_number, looks_like_data, text_of
 
 MOST_BYTES = 2**28
 WHITESPACE = ""  # As a delimiter: each cell holds the blanks before it.
@@ -19,7 +19,8 @@ _MARKS = [
 ]
 _LINE = re.compile(r"([^\r\n]*)(\r\r\n|\r\n|\r|\n|\Z)")
 _QUOTED = r'"(?:[^"]|"")*+"'
-_WORD = re.compile(rf"[ \t]*+(?:{_QUOTED}(?![^ \t])|[^ \t]+)")
+_WORDED_DATE = rf"\d\d? {MONTH} \d{{4}}|{MONTH} \d\d? \d{{4}}"
+_WORD = re.compile(rf"[ \t]*+(?:(?:{_QUOTED}|{_WORDED_DATE})(?![^ \t])|[^ \t]+)")
 
 
 @dataclass(slots=True)

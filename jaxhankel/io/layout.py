@@ -23,6 +23,7 @@ class Layout:
     body: list[Row]
     names: list[str]  # Empty where there is none.
     kinds: list[str]  # "number", "date", "text" or "empty".
+    header_may_be_title: bool
 
     def label(self, column: int) -> str:
         name = self.names[column]
@@ -62,8 +63,14 @@ def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[st
             return "labelled" if {"number", "date"} & set(found[1:]) else "words"
         return "data"
 
+    def is_clean(row: Row) -> bool:
+        return all(_kind(row.text(column), marks) == kinds[column] for column in data)
+
+    # A title may start with a number; a header between it and the first clean row gives it away.
+    clean = next((place for place, row in enumerate(content[:50]) if is_clean(row)), 0)
+    top = max((place for place in range(clean) if role(content[place]) == "words"), default=0)
+    first = next((at for at in range(top, len(content)) if role(content[at]) == "data"), 0)
     # Rows of gaps at either end are data, but not those between a title and the header.
-    first = next((place for place, row in enumerate(content) if role(row) == "data"), 0)
     while first > 0 and (skip is not None or role(content[first - 1]) == "gaps"):
         first -= 1
     last = next(
@@ -72,13 +79,17 @@ def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[st
 
     span = range(content[first].line, last.line + 1)
     body = [row for row in rows if row.line in span and not row.is_comment]
-    names = _header([row for row in rows if row.line < span.start], delimiter, width, data)
+    above = [row for row in rows if row.line < span.start]
+    names = _header(above, delimiter, width, data)
     width = max(width, len(names))
     for row in body:
         if delimiter != WHITESPACE and any(map(text_of, row.cells[width:])):
             raise ValueError(f"line {row.line} has {len(row.cells)} cells; other rows have {width}")
     kinds += [_column_kind(body, column, marks) for column in range(len(kinds), width)]
-    return Layout(body, names + [""] * (width - len(names)), kinds)
+    # Between blanks, any line with the right number of words passes for a header.
+    loose = delimiter == WHITESPACE or (bool(above) and above[-1].is_empty)
+    doubtful = loose and not any(map(TIME_NAME.fullmatch, names))
+    return Layout(body, names + [""] * (width - len(names)), kinds, doubtful)
 
 
 def _ends_data(role: str, row: Row, width: int) -> bool:

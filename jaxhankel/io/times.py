@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxhankel.io.cells import last_digit, number_speller, to_number
-from jaxhankel.time_grid import Grid, OffGrid, compact_date_format, date_grid, number_grid
+from jaxhankel.time_grid import Grid, OffGrid, compact_dates, date_grid, number_grid
 
 _CLOCK = re.compile(
     r"(?P<before>[T ,]*)\d\d?:\d\d(?P<seconds>:\d\d)?(?P<fraction>[.,]\d+)?"
@@ -18,10 +18,11 @@ _CLOCK = re.compile(
 _ORDERS = ["%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d", "%Y-%m", "%m-%Y"]
 _WORDED = ["%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%d %b %y", "%d. %b %Y", "%b %d, %Y", "%b %d %Y"]
 _WORDED += ["%b %Y", "%b-%Y", "%b-%y", "%a, %d %b %Y", "%a %b %d %Y", "%A, %b %d, %Y"]
+_WORDED += ["%a %d %b %Y", "%d%b%Y"]
 _DATE_FORMATS = [
     *(order.replace("-", mark) for order in _ORDERS for mark in "-/."),
     *(form.replace("%b", month) for form in _WORDED for month in ("%b", "%B")),
-    *("%Y%m%d", "%Y年%m月%d日", ""),
+    *("%Y%m%d", "%Y %m %d", "%Y %m", "%G-W%V-%u", "%Y年%m月%d日", ""),
 ]
 
 
@@ -47,8 +48,8 @@ def read_times(
     if not readable.all():
         raise OffGrid(readable.argmin(), "is not a number, as the other times are")
     numbers = np.array(parsed)
-    if form := compact_date_format(numbers):
-        return _read_dates([f"{number:.0f}" for number in numbers], form, step)
+    if compact := compact_dates(numbers):
+        return _read_dates(*compact, step)
     return _read_numbers(texts, numbers, decimal, step)
 
 
@@ -126,7 +127,7 @@ def _read_dates(texts: Sequence[str], form: str, step: str | None) -> Times:
         raise OffGrid(dates.isna().argmax(), f"is not a date of the form {form}")
     if "%y" in form:
         dates = _in_one_run_of_years(dates)
-    if not re.search("%[Yyjd]", form):  # A clock alone: a leap backwards is midnight.
+    if not re.search("%[GYyjd]", form):  # A clock alone: a leap backwards is midnight.
         midnights = np.append(0, np.cumsum(np.diff(dates) < -np.timedelta64(12, "h")))
         dates += pd.to_timedelta(midnights, "D")
     duration = pd.Timedelta(step) if step else None

@@ -83,9 +83,10 @@ def read_column(
         if cells.is_gap(text) or text.lower() in marks or number in sentinels:
             number = np.nan
         elif number is None or abs(number) == np.inf:
+            or_title = f", or --skip {row.line} if the line is a title" if row is rows[0] else ""
             raise ValueError(
                 f"line {row.line}: {text!r} in {label} is not a finite number; "
-                f"correct it, or pass --missing {text!r} if it marks a gap"
+                f"correct it, or pass --missing {text!r} if it marks a gap{or_title}"
             )
         numbers.append(number)
     values = np.array(numbers)

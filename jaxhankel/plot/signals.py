@@ -67,7 +67,8 @@ def spectrum(
     values = _with_nan_gaps(signal)
     if values.ndim not in (1, 2):
         raise ValueError(f"a spectrum is drawn in 1 or 2 dimensions, not for shape {values.shape}")
-    shape = [4 * length for length in values.shape]  # Finer, so that peaks keep their height.
+    # A finer grid keeps the peaks' heights, but in decibels its side lobes would fill the plot.
+    shape = [(1 if decibels else 4) * length for length in values.shape]
     transform = np.fft.fftn(np.nan_to_num(values), shape, range(values.ndim))
     height = np.abs(np.fft.fftshift(transform)) / values.size
     if decibels:

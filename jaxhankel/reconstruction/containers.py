@@ -148,8 +148,9 @@ def _index_grid(index: pd.Index) -> Grid | None:
             raise ValueError("the index holds dates as text; convert it with pandas.to_datetime")
         return None
     numbers = index.to_numpy(float if index.dtype.kind == "f" else np.int64)
-    if form := time_grid.compact_date_format(numbers):
-        grid = time_grid.date_grid(pd.to_datetime(numbers.astype(int).astype(str), format=form))
+    if compact := time_grid.compact_dates(numbers):
+        texts, form = compact
+        grid = time_grid.date_grid(pd.to_datetime(texts, format=form))
         return replace(grid, time_at=lambda at: grid.time_at(at).strftime(form).astype(int))
     return time_grid.number_grid(numbers, rounding=0 if index.dtype.kind == "f" else 1)
 
