@@ -67,7 +67,10 @@ def solve_batch(
         chunk = int(np.clip(points // np.prod(inputs.y.shape[1:]), 1, problems))
     chunk = whole_number("chunk", chunk, least=1)
 
-    workers = max(len(devices), _cores() if on_cpu else 1)
+    workers = len(devices)
+    if on_cpu:
+        # Batched LAPACK calls spread over XLA's threads already, and several at once deadlock.
+        workers = 1 if run is run_lanes else max(workers, _cores())
     queue = Queue(solver, inputs, stopping, key, workers)
     x64 = jax.config.jax_enable_x64  # a `with` block sets it for the calling thread only
 

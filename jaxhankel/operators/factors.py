@@ -7,7 +7,7 @@ from jax import Array
 from jaxtyping import Complex, Float
 
 from jaxhankel.operators.fourier import transform
-from jaxhankel.operators.numerics import Shape
+from jaxhankel.operators.numerics import Shape, in_turn
 from jaxhankel.operators.tall import Columns, matmul, reject, scale
 
 
@@ -32,7 +32,8 @@ class Factors(NamedTuple):
     def of(cls, sides: tuple[Columns, ...], values: Array) -> "Factors":
         """Factors from the columns of U and W, or of U alone."""
         shape = grid_shape(sides[0].shape[1:], sides[-1].shape[1:])
-        return cls(tuple(Basis(side, transform(side, shape)) for side in sides), values)
+        spectra = in_turn(lambda side: transform(side, shape), sides)
+        return cls(tuple(map(Basis, sides, spectra)), values)
 
     @property
     def vectors(self) -> tuple[Columns, ...]:

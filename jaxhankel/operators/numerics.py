@@ -1,5 +1,6 @@
 """Small array helpers that stay finite, in value and derivative, at zero."""
 
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import jax
@@ -56,6 +57,24 @@ def resize(x: Array, shape: Shape) -> Array:
 def select(condition: Array, if_true: Any, if_false: Any) -> Any:
     """`jnp.where` over two pytrees of one structure."""
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), if_true, if_false)
+
+
+def after(x: Array, earlier: Any) -> Array:
+    """x, made to wait for `earlier`.
+
+    XLA's CPU backend can deadlock when it runs as many threaded FFTs or batched LAPACK calls at
+    once as it has threads, and only a true data dependence keeps two of them apart.
+    """
+    corner = jax.lax.stop_gradient(jax.tree.leaves(earlier)[0].ravel()[0].real)
+    return x + (0 * corner).astype(x.real.dtype)
+
+
+def in_turn(function: Callable[..., Any], arrays: Iterable[Array], *others: Iterable) -> tuple:
+    """tuple(map(function, arrays, *others)), with each call `after` the one before."""
+    results: list[Any] = []
+    for x, *rest in zip(arrays, *others, strict=True):
+        results.append(function(after(x, results[-1]) if results else x, *rest))
+    return tuple(results)
 
 
 def with_precision(tree: Any, dtype: Any) -> Any:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Complex
 
-from jaxhankel.operators.numerics import epsilon
+from jaxhankel.operators.numerics import after, epsilon
 
 Columns = Complex[Array, "r *grid"]
 
@@ -65,4 +65,4 @@ def _orthonormalize_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[
     q, r = _qr(*primals)
     with jax.default_matmul_precision("highest"):
         inverse = jnp.linalg.pinv(r, rtol=epsilon(r) ** (2 / 3))
-    return q, combine(reject(*tangents, q), inverse)
+    return after(q, inverse), combine(reject(*tangents, q), inverse)

@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxhankel.operators.factors import Factors, spans
 from jaxhankel.operators.hankel import Hankel
-from jaxhankel.operators.numerics import divide, epsilon, power
+from jaxhankel.operators.numerics import divide, epsilon, in_turn, power
 from jaxhankel.operators.pytree import Pytree
 from jaxhankel.operators.small import decompose
 from jaxhankel.operators.tall import Columns, combine, inner, matmul
@@ -51,7 +51,7 @@ class Tangent(Pytree):
         never inverted, and X may lose rank, as it does at convergence.
         """
         r = len(self.core)
-        roots, shifts = zip(*(self._triangle(normal) for normal in self.normals), strict=True)
+        roots, shifts = zip(*in_turn(self._triangle, self.normals), strict=True)
         core = jnp.block([[self.core, roots[-1].T], [roots[0], jnp.zeros_like(self.core)]])
         sides, values = decompose(core, count, self.symmetric)
         tops = [side[:r] for side in sides]
@@ -80,10 +80,8 @@ def project_to_tangent(matrix: Hankel, factors: Factors) -> Tangent:
     """P_S(Z) = U U* Z + Z V V* − U U* Z V V*, for the tangent space S at `factors`."""
     sides = spans(factors)
     bases = tuple(side.vectors for side in sides)
-    images = [
-        matrix.correlate(other.spectra, basis.shape[1:])
-        for basis, other in zip(bases, sides[::-1], strict=True)
-    ]
+    opposite = [side.spectra for side in sides[::-1]]
+    images = in_turn(matrix.correlate, opposite, [basis.shape[1:] for basis in bases])
     core = inner(bases[0], images[0])
     normals = tuple(
         image - combine(basis, c)

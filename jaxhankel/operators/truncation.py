@@ -16,7 +16,7 @@ from jaxhankel.operators.derivatives import (
 )
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
-from jaxhankel.operators.numerics import epsilon
+from jaxhankel.operators.numerics import epsilon, in_turn
 from jaxhankel.operators.small import Dense
 from jaxhankel.operators.subspace import converged_triplets, restrict, sketch
 from jaxhankel.operators.tall import Columns, combine, orthonormalize, scale
@@ -63,7 +63,7 @@ def truncate_roughly(
 
 def refactor(factors: Factors) -> Factors:
     """The same matrix with orthonormal factors."""
-    bases = tuple(map(orthonormalize, factors.vectors))
+    bases = in_turn(orthonormalize, factors.vectors)
     return _truncate_within(factors, bases, len(factors.values), None)
 
 

@@ -61,11 +61,11 @@ class Thresholding(Solver):
     momentum: Coefficient = 0.0
     _: dataclasses.KW_ONLY
     shrinkage: Callable[[Array], Array] | None = None
-    safeguard: bool = static(False, kw_only=True)
-    grow: bool = static(False, kw_only=True)
-    prune: float = static(0.0, kw_only=True)
-    start: Resampled | None = static(None, kw_only=True)
-    pencil: Pencil = static(None, kw_only=True)
+    safeguard: bool = static(default=False, kw_only=True)
+    grow: bool = static(default=False, kw_only=True)
+    prune: float = static(default=0.0, kw_only=True)
+    start: Resampled | None = static(default=None, kw_only=True)
+    pencil: Pencil = static(default=None, kw_only=True)
     true_rank: ArrayLike | None = dataclasses.field(default=None, repr=False)  # see `padded`
 
     takes_measurements: ClassVar[bool] = True
