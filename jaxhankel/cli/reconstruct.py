@@ -64,6 +64,9 @@ def reconstruct(
         str | None, _option("Arrays, NMR: the full grid's size, such as 512 or 64,48.")
     ] = None,
     schedule: Annotated[Path | None, _option("NMR: the sampling schedule (nuslist).")] = None,
+    count_from: Annotated[
+        int | None, _option("NMR: the schedule's first index, 0 or 1.", min=0, max=1)
+    ] = None,
 ) -> None:
     """Fill the gaps of a table, an array or a non-uniformly sampled NMR experiment."""
     source.stat()  # An absent input is the first thing to say.
@@ -72,6 +75,7 @@ def reconstruct(
 
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
+    from jaxhankel.cli.nmr import is_nmr_input, reconstruct_nmr
     from jaxhankel.io.arrays import SUFFIXES
 
     for_tables = {
@@ -84,12 +88,11 @@ def reconstruct(
         "skip": skip,
     }
     for_arrays = {"variable": variable, "mask": mask, "indices": indices, "axes": axes}
+    for_nmr = {"schedule": schedule, "count-from": count_from}
+    for_nmr = {"schedule": schedule, "count-from": count_from}
     is_array = source.suffix.lower() in SUFFIXES
 
-    has_nmr = Path(__file__).with_name("nmr.py").exists()
-    if has_nmr:
-        from jaxhankel.cli.nmr import is_nmr_input, reconstruct_nmr
-    if has_nmr and not is_array and is_nmr_input(source):
+    if not is_array and is_nmr_input(source):
         _refuse("NMR data", **for_tables, **for_arrays, missing=missing)
         reconstruct_nmr(
             source,
@@ -99,7 +102,8 @@ def reconstruct(
             rank=rank,
             plot=plot,
             modes=modes,
-            grid=grid,
+            grid=_whole_numbers(grid, "--grid"),
+            count_from=count_from,
             force=force,
         )
         return
@@ -114,7 +118,7 @@ def reconstruct(
             raise IsADirectoryError(f"{path} is a folder; give the output a file name")
     file: io.ArrayFile | io.Table
     if is_array:
-        _refuse("an array file", **for_tables, schedule=schedule)
+        _refuse("an array file", **for_tables, **for_nmr)
         file = io.read_array(
             source,
             variable=variable,
@@ -124,7 +128,7 @@ def reconstruct(
             missing=missing or (),
         )
     else:
-        _refuse("a table", **for_arrays, neighbors=neighbors, grid=grid, schedule=schedule)
+        _refuse("a table", **for_arrays, neighbors=neighbors, grid=grid, **for_nmr)
         file = io.read_table(
             source,
             time=time,

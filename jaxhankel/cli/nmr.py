@@ -1,0 +1,111 @@
+"""`jaxhankel reconstruct` for a Bruker folder or an NMRPipe file."""
+
+from __future__ import annotations
+
+import struct
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from jaxhankel.cli.outputs import check_outputs
+from jaxhankel.cli.report import report
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxhankel.io.nmr import Experiment
+    from jaxhankel.signals.modes import Modes
+
+
+def is_nmr_input(path: Path) -> bool:
+    """Whether this is a folder, a Bruker folder's data file, or a file with NMRPipe's mark."""
+    if path.is_dir() or (path.name in ("ser", "fid") and path.with_name("acqus").exists()):
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(12)[8:] in (struct.pack("<f", 2.345), struct.pack(">f", 2.345))
+
+
+def reconstruct_nmr(
+    source: Path,
+    output: Path,
+    *,
+    schedule: Path | None = None,
+    grid: tuple[int, ...] | None = None,
+    count_from: int | None = None,
+    neighbors: int | None = None,
+    rank: int | None = None,
+    plot: Path | None = None,
+    modes: Path | None = None,
+    force: bool = False,
+) -> None:
+    """Complete an experiment, write it and whatever else was asked for, and report."""
+    from jaxhankel.io import nmr, write_modes
+    from jaxhankel.io.nmr.formats import check_target
+    from jaxhankel.plot import save
+
+    if source.is_file() and source.name in ("ser", "fid"):
+        parts = [path for path in source.parent.iterdir() if path.name.startswith(("acqu", "nus"))]
+        check_outputs(output, modes, figure=plot, inputs=parts, force=force)
+    acquired = nmr.read(source, schedule, grid=grid, count_from=count_from)
+    check_target(acquired, output)
+    if modes and len(acquired.axes) > 1:
+        raise ValueError("--modes applies to 1-D data only; pick peaks in the completed spectrum")
+    if modes and modes.is_dir():
+        raise IsADirectoryError(f"{modes} is a folder; give the modes a file name")
+    print(f"{source}: {acquired}", flush=True)
+
+    if acquired.counts.all():
+        completed = acquired
+        print("  no point is missing, so the data are written as they are")
+    else:
+        started = time.perf_counter()
+        with progress_bar() as progress:
+            neighbors = 2 if neighbors is None else neighbors
+            result = nmr.complete(acquired, neighbors, rank=rank, progress=progress)
+        report(result, time.perf_counter() - started)
+        completed = result.signal
+
+    # All the work comes before the first write, so that a failure leaves no part of a result.
+    found = {acquired.axes[0].nucleus: _modes(acquired, rank)} if modes else {}
+    figure = _draw(acquired, completed) if plot else None
+    nmr.write(completed, output, overwrite=force)
+    if modes:
+        write_modes(modes, found)
+    if plot and figure:
+        save(figure, plot, dpi=160)
+    print("wrote", ", ".join(str(path) for path in (output, modes, plot) if path))
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[int, int], None]]:
+    """A callback that draws a bar, in a terminal and once the work proves long."""
+    from tqdm import tqdm
+
+    with tqdm(desc="columns", unit="group", disable=None, delay=1, leave=False) as bar:
+
+        def update(done: int, total: int) -> None:
+            bar.total = total
+            bar.update(done - bar.n)
+
+        yield update
+
+
+def _modes(fid: Experiment, rank: int | None) -> Modes:
+    """The lines of a FID, in hertz from the carrier, with time 0 at the end of the filter's rise."""
+    from jaxhankel.signals.estimation import estimate_modes
+
+    ramp, spacing = fid.ramp, 1 / fid.axes[0].sweep
+    return estimate_modes(fid.data[ramp:], rank, mask=fid.counts[ramp:], spacing=spacing)
+
+
+def _draw(acquired: Experiment, completed: Experiment) -> Figure:
+    from jaxhankel import plot
+
+    figure, (left, right) = plot.panels(1, 2, size=(13, 6), sharex=True, sharey=True)
+    plot.contours(acquired, like=completed, ax=left).set_title("gaps filled with zeros")
+    plot.contours(completed, ax=right).set_title("reconstruction")
+    return figure
