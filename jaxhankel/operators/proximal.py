@@ -14,14 +14,21 @@ from jaxhankel.operators.tall import matmul
 Function = Callable[[Array], Array]
 
 
+@jax.custom_jvp
 def soft_threshold(matrix: Array, threshold: ArrayLike) -> Array:
-    """Lower each singular value by `threshold`, stopping at zero: the nuclear norm's proximal map.
+    """Lower each singular value by `threshold`, down to zero: the nuclear norm's proximal map."""
+    left, values, right = jnp.linalg.svd(matrix, full_matrices=False)
+    return matmul(left * jax.nn.relu(values - threshold), right)
 
-    It takes the eigenvectors of M* M, at half the cost of an SVD. Squaring loses only singular
-    values far below the threshold, which become zero anyway.
-    """
-    gram = matmul(matrix.conj().T, matrix) / threshold**2
-    return matmul(matrix, _map_eigenvalues(lambda s2: 1 - jax.lax.rsqrt(jnp.maximum(s2, 1)), gram))
+
+@soft_threshold.defjvp
+def _soft_threshold_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
+    # The same map as a function of M* M, which is too inexact for the value in single precision.
+    def through_gram(matrix: Array, threshold: Array) -> Array:
+        gram = matmul(matrix.conj().T, matrix) / threshold**2
+        return matmul(matrix, _map_eigenvalues(lambda s2: 1 - jnp.maximum(s2, 1) ** -0.5, gram))
+
+    return soft_threshold(*primals), jax.jvp(through_gram, primals, tangents)[1]
 
 
 def positive_part(matrix: Array) -> Array:

@@ -26,7 +26,7 @@ class ANM(ADMM):
     O(n³) work.
 
     Attributes:
-        threshold: ADMM's step, as a mode's amplitude over the data's RMS. It sets the speed of
+        threshold: ADMM's first step, as a mode's amplitude over the data's RMS. It sets the speed of
             convergence, not the optimum.
     """
 
@@ -36,9 +36,10 @@ class ANM(ADMM):
         n, real = len(signal), signal.real.dtype
         return _assemble(jnp.zeros((n, n), real), signal, jnp.zeros((2, 2), real))
 
-    def shrink(self, matrix: Array) -> Array:
+    def shrink(self, matrix: Array, scale: Array) -> Array:
         n = len(matrix) - 2
-        return positive_part(matrix - self.threshold * n * jnp.eye(n + 2, dtype=matrix.dtype))
+        threshold = scale * self.threshold * n
+        return positive_part(matrix - threshold * jnp.eye(n + 2, dtype=matrix.dtype))
 
     def project(self, matrix: Array, samples: Samples) -> tuple[Array, Array]:
         (n,) = samples.shape

@@ -19,7 +19,7 @@ class EMaC(ADMM):
     The matrix is dense and as near square as can be, so a step takes O(n³) work.
 
     Attributes:
-        threshold: ADMM's step, as a mode's amplitude over the data's RMS. It sets the speed of
+        threshold: ADMM's first step, as a mode's amplitude over the data's RMS. It sets the speed of
             convergence, not the optimum.
     """
 
@@ -28,8 +28,8 @@ class EMaC(ADMM):
     def embed(self, signal: Array) -> Array:
         return hankel(signal).dense()
 
-    def shrink(self, matrix: Array) -> Array:
-        return soft_threshold(matrix, self.threshold * math.sqrt(matrix.size))
+    def shrink(self, matrix: Array, scale: Array) -> Array:
+        return soft_threshold(matrix, scale * self.threshold * math.sqrt(matrix.size))
 
     def project(self, matrix: Array, samples: Samples) -> tuple[Array, Array]:
         signal = keep_samples(hankel_average(matrix, samples.shape), samples)

@@ -40,8 +40,8 @@ class PWGD(Solver):
     rank: int = static()
     relaxation: ArrayLike = 0.9999
     _: dataclasses.KW_ONLY
-    accelerated: bool = static(True, kw_only=True)
-    power_steps: int = static(2, kw_only=True)
+    accelerated: bool = static(default=True, kw_only=True)
+    power_steps: int = static(default=2, kw_only=True)
     true_rank: ArrayLike | None = dataclasses.field(default=None, repr=False)  # see `padded`
 
     def __post_init__(self) -> None:

@@ -129,9 +129,7 @@ def existing_folder(path: str | os.PathLike[str]) -> Path:
     return folder
 
 
-def read_parts(
-    path: Path, set_aside: bool = True
-) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
+def read_parts(path: Path, set_aside: bool = True) -> Iterator[tuple[dict[str, Any], np.ndarray]]:
     """The metadata and records of each sound part. A damaged one is named in a warning."""
     for part in sorted((path / _PARTS).glob("rank-*.npz")):
         try:
@@ -139,7 +137,9 @@ def read_parts(
         except FileNotFoundError:  # another host has just set it aside
             continue
         except DamagedFileError:
-            warnings.warn(f"{part} is cut off or corrupt; its trials count as not run", stacklevel=4)
+            warnings.warn(
+                f"{part} is cut off or corrupt; its trials count as not run", stacklevel=4
+            )
             if set_aside:
                 with contextlib.suppress(OSError):
                     part.replace(part.with_suffix(".damaged"))

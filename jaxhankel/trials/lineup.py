@@ -50,11 +50,11 @@ class Lineup:
 
 
 def _width(rank: int) -> int:
-    """The next multiple of 4, or past 32 the next quarter of an octave.
+    """The next multiple of 4, or past 64 the next eighth of an octave.
 
     It depends on nothing but the rank, because padding changes the rounding of a solve.
     """
-    step = max(4, 2 ** (rank - 1).bit_length() // 8)
+    step = max(4, 2 ** (rank - 1).bit_length() // 16)
     return -(-rank // step) * step
 
 

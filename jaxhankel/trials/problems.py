@@ -31,7 +31,9 @@ def draw_problems(conditions: Conditions, records: np.ndarray) -> tuple[np.ndarr
     chunk = int(np.clip(_CHUNK[1] // (width * math.prod(conditions.shape)), 1, _CHUNK[0]))
     pieces = []
     with jax.enable_x64(True), jax.default_device(_host_device()):
-        key = jax.random.wrap_key_data(np.array(conditions.key, np.uint32), impl=conditions.generator)
+        key = jax.random.wrap_key_data(
+            np.array(conditions.key, np.uint32), impl=conditions.generator
+        )
         for first in range(0, len(records), chunk):
             rows = np.resize(records[first : first + chunk], chunk)
             fields = {field: rows[field] for field in _FIELDS}

@@ -18,14 +18,18 @@ Errors = Callable[[Mapping[Cell, int]], Mapping[Cell, np.ndarray]]
 _SMALLEST_ROUND = 1 / 8
 
 
-def explore(solvers: Sequence[str], grid: Grid, errors: Errors, threshold: float, level: float) -> None:
+def explore(
+    solvers: Sequence[str], grid: Grid, errors: Errors, threshold: float, level: float
+) -> None:
     """Ask for the trials that the grid's search needs. The columns advance side by side."""
     columns = list(_columns(solvers, grid))
     if grid.search == "grid":
         errors({cell: grid.trials for column in columns for cell in column})
         return
     searches = [
-        _climb(column, grid.trials) if grid.search == "climb" else _bisect(column, grid.trials, level)
+        _climb(column, grid.trials)
+        if grid.search == "climb"
+        else _bisect(column, grid.trials, level)
         for column in columns
     ]
     questions = {search: next(search) for search in searches}

@@ -53,7 +53,14 @@ class Grid:
 
     @classmethod
     def checked(
-        cls, shape: Shape, ranks: Any, samples: Any, noise: Any, separation: Any, trials: Any, search: str
+        cls,
+        shape: Shape,
+        ranks: Any,
+        samples: Any,
+        noise: Any,
+        separation: Any,
+        trials: Any,
+        search: str,
     ) -> "Grid":
         ranks, samples = _axis("ranks", ranks, _count), _axis("samples", samples, _count)
         noise, separation = _axis("noise", noise, _level), _axis("separation", separation, _level)

@@ -82,7 +82,9 @@ def run_trials(
             problem that a solver cannot take gets a status instead.
     """
     level, threshold = share("level", level), positive("threshold", threshold)
-    conditions = Conditions.checked(key, shape, damping, dtype, Stopping(tol, residual_tol, max_iter))
+    conditions = Conditions.checked(
+        key, shape, damping, dtype, Stopping(tol, residual_tol, max_iter)
+    )
     grid = Grid.checked(conditions.shape, ranks, samples, noise, separation, trials, search)
     lineup = Lineup(solvers, grid.ranks, conditions.shape)
     described = [(name, lineup.description(name, grid.ranks[0])) for name in lineup.names]

@@ -1,0 +1,184 @@
+"""`jaxhankel trials`: run a phase transition and draw it."""
+
+from __future__ import annotations
+
+import math
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Option
+
+from jaxhankel.cli.outputs import Force, check_outputs
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+# Each solver's stopping rule, and whether single precision is enough for it.
+_TO_THE_PAPERS_RESIDUAL = {"tol": 0.0, "residual_tol": 1e-4, "max_iter": 500}
+_TO_OPTIMALITY = {"tol": 1e-5, "max_iter": 1000}
+_SOLVERS = {
+    "FIHT": (_TO_THE_PAPERS_RESIDUAL, True),
+    "IHT": (_TO_THE_PAPERS_RESIDUAL, True),
+    "PWGD": (_TO_THE_PAPERS_RESIDUAL, True),
+    "PGD": (_TO_THE_PAPERS_RESIDUAL, False),
+    "ScaledGD": (_TO_THE_PAPERS_RESIDUAL, False),
+    "IRLS": ({}, False),
+    "ModePursuit": ({}, False),
+    "EMaC": (_TO_OPTIMALITY, False),
+    "ANM": (_TO_OPTIMALITY, False),
+}
+_PAPERS_RATES = [step / 20 for step in range(2, 20)]
+_MOST_POINTS = 2**20
+_MOST_RANKS = 4096
+
+
+def trials(
+    output: Annotated[
+        Path, Option("--output", "-o", help="The folder for results. A second run resumes it.")
+    ] = Path("trials"),
+    solver: Annotated[
+        str, Option(help=f"One or more of {', '.join(_SOLVERS)}, with commas between.")
+    ] = "FIHT",
+    quick: Annotated[
+        bool, Option("--quick", help="Bisect on the rank, and draw only the curve.")
+    ] = False,
+    size: Annotated[int, Option(min=3, max=_MOST_POINTS, help="The signal's length, n.")] = 127,
+    rates: Annotated[
+        str | None, Option(help="Shares of the points to observe.  [default: 0.1,0.15,...,0.95]")
+    ] = None,
+    max_rank: Annotated[
+        int | None, Option(min=1, max=_MOST_RANKS, help="The highest rank.  [default: n/2]")
+    ] = None,
+    count: Annotated[
+        int | None, Option("--trials", min=1, help="Trials a cell.  [default: 50; quick, 12]")
+    ] = None,
+    separation: Annotated[
+        float, Option(min=0, help="The least distance between frequencies, in units of 1/n.")
+    ] = 0.0,
+    damping: Annotated[float, Option(min=0, help="The greatest damping a sample.")] = 0.0,
+    level: Annotated[float, Option(help="The success rate that the curve follows.")] = 0.5,
+    seed: Annotated[int, Option(help="Chooses the problems.")] = 0,
+    double: Annotated[
+        bool, Option("--double", help="Run FIHT, IHT and PWGD in complex128 too.")
+    ] = False,
+    plot: Annotated[
+        Path | None, Option(help="A file for the figure, besides transition.png in the folder.")
+    ] = None,
+    extend: Annotated[
+        bool, Option("--extend", help="Let the folder take another grid, reusing its trials.")
+    ] = False,
+    distributed: Annotated[
+        bool, Option("--distributed", help="Join the other tasks of a Slurm, MPI or TPU job.")
+    ] = False,
+    force: Force = False,
+) -> None:
+    """Run a phase transition over rank and sampling rate, and draw it.
+
+    The defaults are the paper's experiment: at each rate the rank goes up until every trial fails.
+    """
+    names, samples = _solver_names(solver), _sample_counts(rates, size)
+    if not math.isfinite(separation):
+        raise ValueError(f"--separation must be finite, not {separation}")
+    if max_rank is None:
+        max_rank = min((size + 1) // 2, int(size / max(separation, 1)), _MOST_RANKS)
+    if plot is not None:
+        check_outputs(figure=plot, force=force)
+    _check_folder(output)
+
+    import jax
+    import pandas as pd
+
+    import jaxhankel as jh
+    from jaxhankel.storage import atomic_path
+
+    if distributed:
+        jax.distributed.initialize()
+    began, tables = time.perf_counter(), []
+    for name in names:
+        stopping, single = _SOLVERS[name]
+        options: dict[str, Any] = {
+            "separation": separation / size,
+            "damping": damping,
+            "trials": count or (12 if quick else 50),
+            "search": "bisect" if quick else "climb",
+            "level": level,
+            "key": seed,
+            "dtype": "complex64" if single and not double else None,
+            "folder": output / name.lower(),
+            "extend": extend,
+        }
+        ranks = range(1, max_rank + 1)
+        tables.append(jh.run_trials(getattr(jh, name), size, ranks, samples, **options, **stopping))
+    if jax.process_index() > 0:
+        return
+
+    table = pd.concat(tables, ignore_index=True)
+    curves = jh.trials.transition_curve(table, level)
+    with atomic_path(output / "trials.csv") as temporary:
+        table.to_csv(temporary, index=False)
+    figure = _draw(None if quick else table, curves, size, level)
+    for path in filter(None, (output / "transition.png", plot)):
+        jh.plot.save(figure, path)
+    _report(curves, size, level)
+    typer.echo(f"{len(table)} trials; this run took {time.perf_counter() - began:.0f} s.")
+    typer.echo(f"Wrote {output / 'trials.csv'} and {plot or output / 'transition.png'}.")
+
+
+def _solver_names(text: str) -> list[str]:
+    known = {name.lower(): name for name in _SOLVERS}
+    given = [word.strip().lower() for word in text.split(",")]
+    for word in given:
+        if word not in known:
+            raise ValueError(f"there is no solver {word!r}; choose from {', '.join(_SOLVERS)}")
+    return list(dict.fromkeys(known[word] for word in given))
+
+
+def _sample_counts(text: str | None, size: int) -> list[int]:
+    try:
+        rates = _PAPERS_RATES if text is None else [float(word) for word in text.split(",")]
+    except ValueError:
+        rates = []
+    if not rates or not all(0 < rate <= 1 for rate in rates):
+        raise ValueError(f"--rates takes shares over 0 and up to 1, such as 0.2,0.5, not {text!r}")
+    return [max(round(rate * size), 1) for rate in rates]
+
+
+def _check_folder(output: Path) -> None:
+    """The summaries are rewritten at each run, so they must be this command's own."""
+    if output.exists() and not output.is_dir():
+        raise NotADirectoryError(f"{output} is a file; --output names a folder")
+    ours = any((output / name.lower() / "parts").is_dir() for name in _SOLVERS)
+    for name in ("trials.csv", "transition.png"):
+        if (output / name).exists() and not ours:
+            raise FileExistsError(f"{output / name} exists and is not from a run of trials")
+
+
+def _draw(table: DataFrame | None, curves: DataFrame, size: int, level: float) -> Any:
+    """The curves together, or if there is a table each over its solver's map of success."""
+    from jaxhankel import plot
+
+    curves = curves.assign(p=curves["samples"] / size)
+    if table is None:
+        figure, ax = plot.panels(size=(6.5, 4.5))
+        plot.transition_curves(curves, x="p", ax=ax)
+        ax.set(ylabel=f"highest rank with {level:.0%} success", title=f"n = {size}")
+        return figure
+    maps = table.assign(p=table["samples"] / size).groupby("solver", sort=False)
+    figure, axes = plot.panels(1, len(maps), size=(6.0 * len(maps), 4.5), squeeze=False)
+    for ax, (name, rows) in zip(axes[0], maps, strict=True):
+        plot.phase_transition(rows, x="p", ax=ax)
+        curve = curves[curves["solver"] == name]
+        ax.plot(curve["p"], curve["rank"], "C3o-", ms=3, label=f"{level:.0%} success")
+        ax.legend(loc="upper left")
+    return figure
+
+
+def _report(curves: DataFrame, size: int, level: float) -> None:
+    shown = curves["rank"].astype(str) + curves["bracketed"].map({True: "", False: "+"})
+    wide = curves.assign(shown=shown, p=(curves["samples"] / size).round(2)).pivot(
+        index=["samples", "p"], columns="solver", values="shown"
+    )
+    typer.echo(f"The highest rank with {level:.0%} success (+ where no higher one was tried):")
+    typer.echo(wide.rename_axis(columns=None).reset_index().to_string(index=False))
