@@ -20,7 +20,7 @@ from jaxhankel.solvers.protocol import Solver, whole_number
 # On shorter signals single precision saves too little to repay its compilation.
 _MIXED_PRECISION_POINTS = 2000
 # Single precision hands over at this change or residual, well above its rounding error.
-_HANDOVER = 3e-5
+_HANDOVER = 1e-5
 
 
 def solve(
@@ -107,11 +107,11 @@ def _begin_in_single_precision(
     """Start, and step while single precision is enough, leaving at least one step for double."""
     single = with_precision(problem, jnp.complex64)
     step = functools.partial(advance, solver, single.samples, stopping=Stopping(0, 0, 2**31 - 1))
-    tol, residual_tol = (jnp.maximum(3 * t, _HANDOVER) for t in stopping[:2])
+    tol, residual_tol = (jnp.maximum(2 * t, _HANDOVER) for t in stopping[:2])
 
     def enough(carry: tuple[Progress, Any]) -> Array:
         progress, earlier_change = carry
-        at_noise_floor = (progress.change < 30 * _HANDOVER) & (progress.change > earlier_change)
+        at_noise_floor = (progress.change < 100 * _HANDOVER) & (progress.change > earlier_change)
         far = (progress.change > tol) & (progress.residual > residual_tol) & ~at_noise_floor
         return progress.running & far & (progress.iterations + 1 < stopping.max_iter)
 

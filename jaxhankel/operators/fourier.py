@@ -9,7 +9,12 @@ from jaxhankel.operators.numerics import Shape, resize
 
 def fast_shape(shape: Shape) -> Shape:
     """Any length ≥ n avoids wrap-around, and one with small prime factors is many times faster."""
-    return tuple(scipy.fft.next_fast_len(n, real=True) for n in shape)
+    return tuple(map(_fast_length, shape))
+
+
+def _fast_length(n: int) -> int:
+    power_of_two = 1 << (n - 1).bit_length()
+    return power_of_two if power_of_two <= 1.1 * n else scipy.fft.next_fast_len(n, real=True)
 
 
 def _axis_groups(dimensions: int) -> list[tuple[int, ...]]:

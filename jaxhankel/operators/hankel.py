@@ -16,7 +16,7 @@ from jaxhankel.operators.factors import Factors, grid_shape
 from jaxhankel.operators.fourier import invert, transform
 from jaxhankel.operators.numerics import Shape
 from jaxhankel.operators.pytree import Pytree, static
-from jaxhankel.operators.tall import Columns, scale
+from jaxhankel.operators.tall import Columns, weighted_sum
 
 Pencil = int | Shape | None
 
@@ -105,7 +105,7 @@ def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
     """H* L, the sums of the antidiagonals. A dense L needs the signal's `shape`."""
     if isinstance(matrix, Factors):
         products = matrix.sides[0].spectra * matrix.sides[-1].spectra
-        return invert(scale(products, matrix.values).sum(0), grid_shape(*matrix.pencil))
+        return invert(weighted_sum(products, matrix.values), grid_shape(*matrix.pencil))
     indices = _flat_indices(*pencil_grids(shape, pencil))
     if indices.shape != matrix.shape:
         raise ValueError(f"shape {shape} has a {indices.shape} Hankel matrix, not {matrix.shape}")

@@ -1,10 +1,15 @@
 """The singular value decomposition of a small dense matrix, symmetric or not."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
 from jaxhankel.operators.pytree import Pytree, static
 from jaxhankel.operators.tall import Columns, matmul
+
+# From singular values, which of them to keep.
+Choice = Callable[[Array], Array]
 
 # Any small number off the axes: it breaks the tie where a vector is orthogonal to its partner.
 _TIE_BREAK = 0.06 + 0.08j
@@ -23,6 +28,10 @@ def decompose(matrix: Array, count: int, symmetric: bool) -> tuple[tuple[Array, 
     return (jnp.linalg.qr(a * d + b * d.conj())[0],), values
 
 
+def every(values: Array) -> Array:
+    return jnp.ones(values.shape, bool)
+
+
 class Dense(Pytree):
     """A small matrix, with the interface that `truncate` asks of a matrix."""
 
@@ -36,7 +45,8 @@ class Dense(Pytree):
     def times_conjugate(self, vectors: Columns) -> Columns:
         return matmul(vectors.conj(), self.entries.T)
 
-    def triplets(self, count: int) -> tuple[tuple[Columns, ...], Array]:
-        """The leading singular vectors of each side, and the singular values."""
+    def triplets(self, count: int, choose: Choice = every) -> tuple[tuple[Columns, ...], Array]:
+        """The leading singular vectors of each side and their values, zero where not chosen."""
         sides, values = decompose(self.entries, count, self.symmetric)
-        return tuple(side.T for side in sides), values
+        chosen = choose(values)
+        return tuple((side * chosen).T for side in sides), values * chosen

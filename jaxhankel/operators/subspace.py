@@ -10,7 +10,7 @@ from jaxhankel.operators.derivatives import Triplets
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.numerics import divide, epsilon, power
-from jaxhankel.operators.small import Dense
+from jaxhankel.operators.small import Choice, Dense
 from jaxhankel.operators.tall import Columns, combine, inner, matmul, orthonormalize, scale
 
 _SPARE_COLUMNS = 8
@@ -19,12 +19,15 @@ _MAX_ROUNDS = 100
 
 def _random_columns(matrix: Hankel, rank: int, key: Array) -> Columns:
     width = min(rank + _SPARE_COLUMNS, math.prod(matrix.rows), math.prod(matrix.columns))
-    # The four phases ±1 ± i take two random bits an entry, and are alike in every precision.
-    count = math.prod(matrix.columns)
-    words = jax.random.bits(key, (width, -(-count // 16), 1), jnp.uint32)
-    bits = (words >> jnp.arange(0, 32, 2, dtype=jnp.uint32)).reshape(width, -1)[:, :count]
-    signs = [1 - 2 * (bits >> shift & 1).astype(jnp.float32) for shift in (0, 1)]
-    return lax.complex(*signs).astype(matrix.signal.dtype).reshape(width, *matrix.columns)
+    # A hash of the key and the index. These columns need only be generic, and JAX's own generator
+    # would add a fifth to the time that a whole solve takes to compile.
+    seed = jax.random.key_data(key).astype(jnp.uint32)
+    bits = jnp.arange(width * math.prod(matrix.columns), dtype=jnp.uint32)
+    for word in (seed[0], seed[-1], 1):
+        bits = (bits + word) * jnp.uint32(0x9E3779B1)
+        bits ^= bits >> 15
+    real, imaginary = (half.astype(jnp.float32) / 2**15 - 1 for half in (bits >> 16, bits & 0xFFFF))
+    return lax.complex(real, imaginary).astype(matrix.signal.dtype).reshape(width, *matrix.columns)
 
 
 def _unit_norm(matrix: Hankel) -> Hankel:
@@ -54,7 +57,9 @@ def restrict(matrix: Hankel | Factors, bases: tuple[Columns, ...]) -> Dense:
     return Dense(inner(bases[0], matrix.times_conjugate(bases[-1])), len(bases) == 1)
 
 
-def converged_triplets(matrix: Hankel, rank: int, guess: Columns | None) -> Triplets:
+def converged_triplets(
+    matrix: Hankel, rank: int, choose: Choice, guess: Columns | None
+) -> Triplets:
     """The leading triplets by subspace iteration, until ‖M w̄ − σ u‖ is near rounding level."""
     right = _random_columns(matrix, rank, jax.random.key(0))
     if guess is not None:
@@ -78,5 +83,5 @@ def converged_triplets(matrix: Hankel, rank: int, guess: Columns | None) -> Trip
     bases: tuple[Columns, ...] = (orthonormalize(image),)
     if not matrix.symmetric:
         bases += (orthonormalize(unit.T.times_conjugate(bases[0])),)
-    sides, values = restrict(matrix, bases).triplets(rank)
+    sides, values = restrict(matrix, bases).triplets(rank, choose)
     return tuple(combine(q, a.T) for q, a in zip(bases, sides, strict=True)), values

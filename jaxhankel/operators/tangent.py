@@ -7,7 +7,7 @@ from jaxhankel.operators.factors import Factors, spans
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.numerics import divide, epsilon, in_turn, power
 from jaxhankel.operators.pytree import Pytree
-from jaxhankel.operators.small import decompose
+from jaxhankel.operators.small import Choice, decompose
 from jaxhankel.operators.tall import Columns, combine, inner, matmul
 
 # A singular vector is dropped when more than this share of its energy is rounding error.
@@ -43,8 +43,8 @@ class Tangent(Pytree):
         identity = jnp.eye(self.bases[-1][0].size, dtype=self.core.dtype)
         return self.times_conjugate(identity.reshape(-1, *columns)).reshape(len(identity), -1).T
 
-    def triplets(self, count: int) -> tuple[tuple[Columns, ...], Array]:
-        """The leading singular vectors of each side, and the singular values.
+    def triplets(self, count: int, choose: Choice) -> tuple[tuple[Columns, ...], Array]:
+        """The leading singular vectors of each side and their values, zero where not chosen.
 
         With X = Q R and Y = Q' R', T = [U Q] [[C, R'ᵀ], [R, 0]] [W Q']ᵀ. If that core is A Σ Bᵀ
         and A₁, B₁ are the top blocks, the new U is U A₁ + X B̄₁ Σ⁻¹. So Q is never formed and R
@@ -56,7 +56,7 @@ class Tangent(Pytree):
         sides, values = decompose(core, count, self.symmetric)
         tops = [side[:r] for side in sides]
 
-        trusted = values > 0
+        trusted = choose(values)
         for shift, other in zip(shifts, tops[::-1], strict=True):
             trusted &= (shift[:, None] * power(other)).sum(0) < _ROUNDING_SHARE * values**2
         values = jnp.where(trusted, values, 0)

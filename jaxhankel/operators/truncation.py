@@ -17,7 +17,7 @@ from jaxhankel.operators.derivatives import (
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.numerics import epsilon, in_turn
-from jaxhankel.operators.small import Dense
+from jaxhankel.operators.small import Dense, every
 from jaxhankel.operators.subspace import converged_triplets, restrict, sketch
 from jaxhankel.operators.tall import Columns, combine, orthonormalize, scale
 from jaxhankel.operators.tangent import Tangent
@@ -94,11 +94,10 @@ def _only(triplets: Triplets, chosen: Array) -> Triplets:
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
 def _leading(matrix: Matrix, rank: int, limits: Limits, guess: Columns | None) -> Triplets:
+    choose = functools.partial(_is_kept, limits=limits)
     if isinstance(matrix, Hankel):
-        triplets = converged_triplets(matrix, rank, guess)
-    else:
-        triplets = matrix.triplets(rank)
-    return _only(triplets, _is_kept(triplets[1], limits))
+        return converged_triplets(matrix, rank, choose, guess)
+    return matrix.triplets(rank, choose)
 
 
 @_leading.defjvp
@@ -110,8 +109,8 @@ def _leading_jvp(rank: int, primals: tuple, tangents: tuple) -> tuple[Triplets, 
             resolvent = iterative_resolvent(matrix, kept)
         else:
             count = min(matrix.entries.shape) if isinstance(matrix, Dense) else 2 * len(matrix.core)
-            every = matrix.triplets(count)
-            chosen = _is_kept(every[1], limits) & (jnp.arange(count) < rank)
-            kept = _only(every, chosen[:rank])
-            resolvent = explicit_resolvent(kept[1], _only(every, ~chosen))
+            triplets = matrix.triplets(count, every)
+            chosen = _is_kept(triplets[1], limits) & (jnp.arange(count) < rank)
+            kept = _only(triplets, chosen[:rank])
+            resolvent = explicit_resolvent(kept[1], _only(triplets, ~chosen))
         return kept, truncation_jvp(matrix, tangents[0], kept, resolvent)

@@ -14,9 +14,9 @@ from jaxhankel.operators.hankel import Hankel, Pencil, hankel_average
 from jaxhankel.operators.numerics import epsilon, select
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.shrinkage import shrink
-from jaxhankel.operators.tall import combine, inner
+from jaxhankel.operators.tall import combine, inner, polish
 from jaxhankel.operators.tangent import Tangent
-from jaxhankel.operators.truncation import refactor, truncate
+from jaxhankel.operators.truncation import truncate
 from jaxhankel.solvers.protocol import FixedPoint, Solver, static
 from jaxhankel.solvers.starts import Resampled, one_step
 
@@ -153,7 +153,8 @@ class Thresholding(Solver):
         return self.replace(rank=width, true_rank=self._full_rank)
 
     def promote(self, state: State) -> State:
-        return state._replace(factors=refactor(state.factors))
+        vectors = tuple(map(polish, state.factors.vectors))
+        return state._replace(factors=Factors.of(vectors, state.factors.values))
 
     def fixed_point(self, state: State) -> FixedPoint:
         def iterate(solver: Self, variables: tuple[Any, ...], samples: Samples) -> tuple[Any, ...]:
