@@ -71,8 +71,8 @@ def reconstruct(
     places = list(np.ndindex(values.shape[: -len(axes)]))
     counts = np.count_nonzero(weights, axis=tuple(last))
     if not neighbors and not counts.all():
-        place = ", ".join(map(str, np.argwhere(counts == 0)[0]))
-        raise ValueError(f"signal {place} has no samples; leave it out, or give `neighbors`")
+        index = ", ".join(map(str, np.argwhere(counts == 0)[0]))
+        raise ValueError(f"signal {index} has no samples; leave it out, or give `neighbors`")
     if rank is not None:
         rank = checked_rank(rank, values.shape[-len(axes) :], int(counts[counts > 0].min()))
     rng = np.random.default_rng(0 if key is None else np.asarray(jax.random.key_data(key)))

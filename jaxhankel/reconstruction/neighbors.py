@@ -24,14 +24,15 @@ def fill_with_neighbors(
 ) -> Outcome:
     """Fill signals that lie along the last `ndim` axes."""
     shape, seen = values.shape[-ndim:], weights > 0
-    anywhere = seen.reshape(-1, *shape).any(0)
+    anywhere = np.asarray(seen.reshape(-1, *shape).any(0))
     axes, scale = range(-ndim, 0), rms(values) or 1.0
     filled = fill_shared_modes(values, weights, axes, neighbors, denoise=True, progress=report)
 
     # A point leaves all the signals at once, or a neighbour would give its value away.
     holdout = plan_holdout(anywhere, 3, rng)
     runs = _trial_runs(values / scale, 4 * neighbors + 1, rng)
-    misses, counts = [], []
+    misses: list[float] = []
+    counts: list[float] = []
     for fold in holdout.folds:
         points = (..., *(along[fold] for along in np.nonzero(anywhere)))
         miss, count = np.zeros(len(fold)), np.zeros(len(fold))

@@ -34,7 +34,7 @@ def _suspects(errors: np.ndarray, most: int, threshold: float, floor: float) -> 
 def _settle(
     data: Observations, bad: np.ndarray, most: int, rank: int | None
 ) -> tuple[float, np.ndarray, bool]:
-    """From some first suspects: a description length, the outliers, and whether the fit is exact."""
+    """From some first suspects: a description length, the outliers, and if the fit is exact."""
     # Noise alone passes the last threshold in about one signal of a hundred.
     strict = (math.log(data.count) + 5) * (3 if data.real else 1)
     for turn in range(_ROUNDS):

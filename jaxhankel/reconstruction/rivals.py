@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxhankel.loops.solve import solve
 from jaxhankel.reconstruction.shared_modes import fill_shared_modes
-from jaxhankel.signals import fitting, moves
+from jaxhankel.signals import moves
 from jaxhankel.signals.fitting import Fit, Observations
 from jaxhankel.solvers.fiht import FIHT
 
@@ -23,7 +23,7 @@ def choose_rival(
     values: np.ndarray, fit: Fit, data: Observations, rank: int | None, hasty: bool
 ) -> Rival | None:
     """Sparse Bayesian learning, or with a rank safeguarded FIHT; None if neither could help."""
-    crowded = fitting.parameter_counts(fit, data).sum() > data.freedom / 4
+    crowded = moves.is_crowded(fit, data)
     line_shapes = fit.damped and data.count <= 512 and not hasty
     favoured = bool(line_shapes or (crowded and fit.damped) or _is_coloured(fit, data))
     wanted = (favoured or crowded or fit.misfit > 0.35) and not moves.is_exact(fit, data)

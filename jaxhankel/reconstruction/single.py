@@ -33,8 +33,8 @@ def fill_one(
     if (rival := choose_rival(values, fit, data, rank, hasty)) and holdout.folds:
         trials = [rival.fill(without(weights, fold))[0] for fold in holdout.folds]
         ours, theirs = (holdout.errors(each, values, seen) for each in (models[1:], trials))
-        # Our trials began from the full fit, which flatters them the more modes it has.
-        flattery = 1 + 4 * fitting.parameter_counts(fit, data).sum() / data.freedom
+        # Our trials began from the full fit, which flatters them if it has many modes.
+        flattery = 2.5 if moves.is_crowded(fit, data) else 1.0
         if weight := rival_weight(flattery * ours, theirs, holdout.shares, rival.favoured):
             second, second_rank = rival.fill(weights.astype(float))
             discord = weight * (1 - weight) * rms((second - models[0])[~seen]) ** 2

@@ -74,8 +74,9 @@ def cramer_rao_bound(
     of_logs -= (of_exponents * origins.T[..., None]).sum(0)
     unknown = lost.reshape(2 * (weights.ndim + 1), len(own)).any(0)
     mirrored = np.where(side[:, None] < 0, modes.exponents.conj(), modes.exponents)
-    source = [abs(np.exp(exponents) - np.exp(s)).sum(1).argmin() for s in mirrored]
-    source = source if modes.real else own
+    source = own
+    if modes.real:
+        source = np.array([abs(np.exp(exponents) - np.exp(s)).sum(1).argmin() for s in mirrored], int)
 
     def deviation(rows: np.ndarray) -> np.ndarray:
         return np.where(unknown, np.inf, np.linalg.norm(rows, axis=-1)).T[source]

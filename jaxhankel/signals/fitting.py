@@ -152,13 +152,9 @@ def gauss_newton(fit: Fit, caution: Array, data: Observations) -> tuple[Fit, Arr
     pull = (rows @ fit.residual.conj()).conj()
     pull = xp.concatenate([pull[:r] - ridge * fit.amplitudes, pull[r:]])
 
-    curvature = xp.diagonal(normal).reshape(2, -1)[:, r:]
-    brake = (
-        (caution + 8 * np.finfo(ridge.dtype).eps) * curvature
-        + 1e-2 * fit.misfit
-        + np.finfo(ridge.dtype).eps ** 2
-    )
-    diagonal = xp.concatenate([ridge + jitter(data), brake[0], ridge + jitter(data), brake[1]])
+    curvature, eps = xp.diagonal(normal), np.finfo(ridge.dtype).eps
+    brake = caution * curvature.reshape(2, -1)[:, r:] + 1e-2 * fit.misfit
+    diagonal = xp.concatenate([ridge, brake[0], ridge, brake[1]]) + 8 * eps * (curvature + eps)
     step = xp.linalg.solve(
         normal + xp.diag(diagonal), xp.concatenate([pull.real, pull.imag]) * free
     ).reshape(2, d + 1, r)
@@ -172,6 +168,16 @@ def gauss_newton(fit: Fit, caution: Array, data: Observations) -> tuple[Fit, Arr
         return f.misfit * data.count + ridge @ abs(f.amplitudes) ** 2
 
     return trial, 1 - cost(trial) / (cost(fit) + np.finfo(ridge.dtype).tiny)
+
+
+def first_caution(fit: Fit) -> Array:
+    """The Levenberg-Marquardt parameter to begin with: the closer the fit, the bolder."""
+    return 1e-2 * fit.misfit + 1e-14
+
+
+def next_caution(caution: Array, gain: Array) -> Array:
+    xp = gain.__array_namespace__()
+    return xp.where(gain > 0, caution / 10, 10 * caution + xp.sqrt(1e-4 * caution))
 
 
 def usefulness(fit: Fit, data: Observations) -> Array:
@@ -207,7 +213,8 @@ def description_length(fit: Fit, data: Observations) -> Array:
     fit = fit._replace(misfit=xp.maximum(fit.misfit, data.tolerance**2))
     modes = fit.amplitudes[:, None] * fit.atoms
     energy = (modes.real**2).sum(1) + (0 if data.real else (modes.imag**2).sum(1))
-    precision = xp.log1p((energy + abs(fit.amplitudes) ** 2) / noise_variance(fit, data))
+    variance = noise_variance(fit, data)
+    precision = xp.log1p((energy + abs(fit.amplitudes) ** 2) / variance)
     place = _SURCHARGE + math.log(math.prod(data.shape)) * ~unpaired(fit.exponents, data)
-    price = fit.active * place + parameter_counts(fit, data) / 2 * precision
-    return data.freedom / 2 * xp.log(fit.misfit) + price.sum()
+    price = fit.active * place + parameter_counts(fit, data) / 2 * (precision - 1)
+    return data.freedom / 2 * xp.log(variance) + price.sum()

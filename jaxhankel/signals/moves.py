@@ -21,6 +21,11 @@ def is_exact(fit: Fit, data: Observations) -> bool:
     return bool(fit.misfit <= data.tolerance**2)
 
 
+def is_crowded(fit: Fit, data: Observations) -> bool:
+    """Whether the parameters take so much of the data that other sets of modes may fit as well."""
+    return bool(fitting.parameter_counts(fit, data).sum() > data.freedom / 4)
+
+
 def empty_fit(data: Observations, damped: bool = False) -> Fit:
     return refit(np.zeros((0, len(data.shape)), complex), damped, 1.0, data)
 
@@ -37,13 +42,10 @@ def refit(
     ridge = fitting.ridge_for(np.ones(r), misfit)
     fit = fitting.project(exponents, np.zeros(r), np.ones(r, bool), np.bool_(damped), ridge, data)
     # A gain of 1/freedom is one unit of chi-square; a longer run is asked to settle further.
-    caution, negligible = 1e-3, 10 / (1 + steps**2) / data.freedom
+    caution, negligible = fitting.first_caution(fit), 10 / (1 + steps**2) / data.freedom
     while r and steps > 0 and fit.misfit > 1e-27:
         trial, gain = fitting.gauss_newton(fit, caution, data)
-        if gain > 0:
-            fit, caution = trial, caution / 8
-        else:
-            caution = max(10 * caution, 1e-3)
+        fit, caution = trial if gain > 0 else fit, fitting.next_caution(caution, gain)
         if abs(gain) < negligible or (gain < 0.3 and is_exact(fit, data)):
             break
         steps -= 1 if gain < 0.3 else 0.05

@@ -70,7 +70,7 @@ def observe(values: np.ndarray, weights: np.ndarray) -> tuple[Observations, floa
     scale = rms(samples)
     # Exact means far below what varies, so that a large offset hides nothing, or else rounding.
     variation = rms(samples - samples.mean() * root_weights) / (scale or 1)
-    tolerance = max(1e-8 * variation, 1e-13, 2 * float(np.finfo(values.dtype).eps))
+    tolerance = max(2e-7 * variation, 1e-13, 2 * float(np.finfo(values.dtype).eps))
     times = np.stack(np.nonzero(seen))
     data = Observations(
         times, samples / (scale or 1), root_weights, len(samples), values.shape, tolerance

@@ -44,7 +44,7 @@ def find_modes(
     ):
         # Large modes that cancel stand for a repeated pole, as in a trend; fewer may do undamped.
         search.offer(Search(data, limit, False).greedy())
-    crowded = fitting.parameter_counts(fit, data).sum() > data.freedom / 4
+    crowded = moves.is_crowded(fit, data)
     short = limit is not None and moves.rank_of(fit, data) < limit - data.real
     if data.freedom <= _FEW:
         rounds = 9 if crowded or fit.misfit > 0.35 else 3 * short or 1

@@ -129,7 +129,7 @@ class ModePursuit(Solver):
         root_weights = jnp.where(weights > 0, jnp.sqrt(jnp.where(weights > 0, ratio, 1)), 0)
         times = jnp.stack(jnp.unravel_index(places, samples.shape))
         values = samples.values.ravel()[places] * root_weights
-        tolerance = max(1e-8, 2 * float(jnp.finfo(weights.dtype).eps) * max(samples.shape))
+        tolerance = max(2e-7, 2 * float(jnp.finfo(weights.dtype).eps) * max(samples.shape))
         return Observations(times, values, root_weights, count, samples.shape, tolerance)
 
 
@@ -158,14 +158,13 @@ def _refit(fit: Fit, data: Observations) -> Fit:
     def step(_: int, carry: tuple[Fit, Array]) -> tuple[Fit, Array]:
         fit, caution = carry
         trial, gain = fitting.gauss_newton(fit, caution, data)
-        caution = jnp.where(gain > 0, caution / 8, jnp.maximum(10 * caution, 1e-3))
-        return select(gain > 0, trial, fit), caution
+        return select(gain > 0, trial, fit), fitting.next_caution(caution, gain)
 
     ridge = fitting.ridge_for(fit.amplitudes, fit.misfit)
     fit = fitting.project(
         fit.exponents, fit.amplitudes * fit.active, fit.active, fit.damped, ridge, data
     )
-    return lax.fori_loop(0, _REFIT_STEPS, step, (fit, jnp.full_like(fit.misfit, 1e-3)))[0]
+    return lax.fori_loop(0, _REFIT_STEPS, step, (fit, fitting.first_caution(fit)))[0]
 
 
 def _synthesize(fit: Fit, shape: tuple[int, ...]) -> Array:
