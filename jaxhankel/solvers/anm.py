@@ -26,8 +26,8 @@ class ANM(ADMM):
     O(n³) work.
 
     Attributes:
-        threshold: ADMM's first step, as a mode's amplitude over the data's RMS. It sets the speed of
-            convergence, not the optimum.
+        threshold: ADMM's first step, as a mode's amplitude over the data's RMS. It sets the speed
+            of convergence, not the optimum.
     """
 
     threshold: ArrayLike = 0.04

@@ -19,8 +19,8 @@ class EMaC(ADMM):
     The matrix is dense and as near square as can be, so a step takes O(n³) work.
 
     Attributes:
-        threshold: ADMM's first step, as a mode's amplitude over the data's RMS. It sets the speed of
-            convergence, not the optimum.
+        threshold: ADMM's first step, as a mode's amplitude over the data's RMS. It sets the speed
+            of convergence, not the optimum.
     """
 
     threshold: ArrayLike = 0.02

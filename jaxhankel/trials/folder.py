@@ -50,7 +50,7 @@ class Folder:
         for metadata, records in read_parts(self._path):
             self._refuse_changes(metadata["conditions"], self._conditions)
             name, rank = metadata["solver"], int(records["rank"][0])
-            if name in self._lineup.names and rank in grid.ranks:
+            if name in self._lineup.names:
                 ours = self._lineup.description(name, rank)
                 self._refuse_changes({name: metadata["description"]}, {name: ours})
                 finished.append((name, records))
@@ -151,7 +151,7 @@ def _read_json(path: Path) -> dict[str, Any]:
     """The file's object, or an empty one if the file is absent or cut off."""
     try:
         stored = json.loads(path.read_bytes())
-    except (FileNotFoundError, ValueError):
+    except (FileNotFoundError, NotADirectoryError, ValueError):
         return {}
     return stored if isinstance(stored, dict) else {"contents": stored}
 

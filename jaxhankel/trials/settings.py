@@ -76,6 +76,18 @@ class Grid:
         return cls(ranks, samples, noise, separation, _count("trials", trials), search)
 
 
+def check_batch_options(strategy: Any, chunk: Any, devices: Any) -> None:
+    """Raise now what `solve_batch` would raise only after the folder was made."""
+    if strategy not in (None, "threads", "lanes"):
+        raise ValueError(f'strategy must be "threads" or "lanes", not {strategy!r}')
+    if chunk is not None:
+        whole_number("chunk", chunk, least=1)
+    if devices is not None and not (
+        devices and set(devices) <= set(jax.local_devices(backend=devices[0].platform))
+    ):
+        raise ValueError("devices must list one or more of this process's own devices")
+
+
 def share(name: str, value: float) -> float:
     """A value in (0, 1], or an error that names it."""
     if not 0 < value <= 1:

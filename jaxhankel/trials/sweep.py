@@ -8,7 +8,7 @@ import jax
 import pandas as pd
 from jax import Array
 from jax.typing import DTypeLike
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from jaxhankel.loops.progress import Stopping
 from jaxhankel.operators.numerics import Shape
@@ -18,7 +18,7 @@ from jaxhankel.trials.lineup import Lineup, Solvers
 from jaxhankel.trials.records import Ledger, as_table
 from jaxhankel.trials.runner import Runner
 from jaxhankel.trials.searches import explore
-from jaxhankel.trials.settings import Conditions, Grid, positive, share
+from jaxhankel.trials.settings import Conditions, Grid, check_batch_options, positive, share
 
 
 def run_trials(
@@ -87,12 +87,13 @@ def run_trials(
     )
     grid = Grid.checked(conditions.shape, ranks, samples, noise, separation, trials, search)
     lineup = Lineup(solvers, grid.ranks, conditions.shape)
+    options: dict[str, Any] = {"strategy": strategy, "chunk": chunk, "devices": devices}
+    check_batch_options(**options)
     described = [(name, lineup.description(name, grid.ranks[0])) for name in lineup.names]
     hosts.check_agreement(repr((conditions, grid, described, level, threshold)))
 
     store = None if folder is None else Folder(folder, conditions, lineup)
     finished = [] if store is None else store.open(grid, extend)
-    options = {"strategy": strategy, "chunk": chunk, "devices": devices}
     shown = progress and jax.process_index() == 0
     with tqdm(total=0, unit="trial", disable=not shown) as bar:
         runner = Runner(lineup, conditions, store, bar, options)
