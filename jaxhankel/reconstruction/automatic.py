@@ -1,5 +1,6 @@
 """`reconstruct`: check the input, fill each signal, and pool what was learned about them."""
 
+import itertools
 import math
 import operator
 from collections import Counter
@@ -10,14 +11,14 @@ from typing import Any
 import jax
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.reconstruction.containers import unwrap
 from jaxhankel.reconstruction.neighbors import fill_with_neighbors
 from jaxhankel.reconstruction.outliers import find_outliers
 from jaxhankel.reconstruction.result import Outcome, Reconstruction
-from jaxhankel.reconstruction.single import fill_one
+from jaxhankel.reconstruction.single import STAGES, fill_one
 from jaxhankel.signals.observations import checked_rank, checked_samples, observe
 
 Progress = Callable[[int, int], None]
@@ -97,11 +98,15 @@ def reconstruct(
                 rank = None
         else:
             outcomes, hasty = [], len(places) > _MANY_SIGNALS
+            stages = itertools.count(1)
+
+            def advance() -> None:
+                report(next(stages), STAGES * len(places))
+
             for place in places:
-                outcome = fill_one(values[place], weights[place], rank, rng, hasty)
+                outcome = fill_one(values[place], weights[place], rank, rng, hasty, advance)
                 signal[place] = outcome.model
                 outcomes.append(outcome._replace(model=signal[place]))
-                report(len(outcomes), len(places))
 
     if not denoise:
         np.copyto(signal, values, where=weights > 0)

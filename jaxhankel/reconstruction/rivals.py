@@ -63,7 +63,7 @@ def _is_coloured(fit: Fit, data: Observations) -> bool:
 def rival_weight(ours: np.ndarray, theirs: np.ndarray, shares: np.ndarray, favoured: bool) -> float:
     """The weight on the rival that does best, from both methods' errors at held-out samples.
 
-    The least-squares weight is noisy, so it is drawn towards a half for a favoured rival, and
+    The least-squares weight is noisy, so it is drawn towards two thirds for a favoured rival, and
     disregarded for another unless it is plainly above zero.
     """
     gap = theirs - ours
@@ -80,7 +80,7 @@ def rival_weight(ours: np.ndarray, theirs: np.ndarray, shares: np.ndarray, favou
         / 2
     )
     if favoured:
-        weight = (weight * 0.2**2 + 0.5 * variance) / (0.2**2 + variance)
+        weight = (weight * 0.2**2 + 0.65 * variance) / (0.2**2 + variance)
     elif weight < 3 * math.sqrt(variance):
         return 0.0
     return 0.0 if weight < 0.1 else 1.0 if weight > 0.9 else float(weight)

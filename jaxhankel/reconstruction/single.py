@@ -1,6 +1,7 @@
 """One signal: fit its modes, ask a second method, and judge both on held-out samples."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -14,14 +15,23 @@ from jaxhankel.signals.observations import observe, rms, subset
 from jaxhankel.signals.search import Search, find_modes
 
 
+STAGES = 3
+
+
 def fill_one(
-    values: np.ndarray, weights: np.ndarray, rank: int | None, rng: np.random.Generator, hasty: bool
+    values: np.ndarray,
+    weights: np.ndarray,
+    rank: int | None,
+    rng: np.random.Generator,
+    hasty: bool,
+    advance: Callable[[], None],
 ) -> Outcome:
-    """Fill one signal. `hasty` spends less on the search and on the error estimate."""
+    """Fill one signal, calling `advance` after each stage. `hasty` searches and tests less."""
     data, scale = observe(values, weights)
     seen = weights > 0
     values = np.where(seen, values, 0).astype(data.values.dtype) / (scale or 1)
     fit = find_modes(data, rank, hasty=hasty)
+    advance()
     holdout = plan_holdout(seen, 1 if hasty or moves.is_exact(fit, data) else 5, rng)
 
     # The first of each list is the fit to all the samples, and the others leave out a fold each.
@@ -29,6 +39,7 @@ def fill_one(
     grid = np.indices(data.shape, np.int32).reshape(len(data.shape), -1)
     models = [moves.evaluate(each, data, grid).reshape(data.shape) for each in fits]
     method, found, discord = "pursuit", moves.rank_of(fit, data), 0.0
+    advance()
 
     if (rival := choose_rival(values, fit, data, rank, hasty)) and holdout.folds:
         trials = [rival.fill(without(weights, fold))[0] for fold in holdout.folds]
@@ -39,7 +50,12 @@ def fill_one(
             second, second_rank = rival.fill(weights.astype(float))
             discord = weight * (1 - weight) * rms((second - models[0])[~seen]) ** 2
             pairs = zip(models, [second, *trials], strict=True)
-            models = [(1 - weight) * first + weight * other for first, other in pairs]
+            models = [(1 - weight) * one + weight * other for one, other in pairs]
+            if weight >= 0.5:
+                # Modes that only approximate a signal go astray first where they extrapolate.
+                first, last = data.times.min(1, keepdims=True), data.times.max(1, keepdims=True)
+                outside = ((grid < first) | (grid > last)).any(0).reshape(data.shape)
+                models[0] = np.where(outside, second, models[0])
             method = rival.name if weight == 1 else f"pursuit+{rival.name}"
             found = second_rank if weight == 1 or not found else found
 
@@ -50,6 +66,7 @@ def fill_one(
         warnings, error = [aliasing, *warnings], max(error, 1.0)
     noise = scale * math.sqrt(fitting.noise_variance(fit, data))
     size = math.hypot(scale * rms(model[~seen]), noise) * math.sqrt((~seen).sum() or 1e-6)
+    advance()
     return Outcome(scale * model, found, method, bool(fit.damped), noise, error, size, warnings)
 
 

@@ -76,7 +76,9 @@ def cramer_rao_bound(
     mirrored = np.where(side[:, None] < 0, modes.exponents.conj(), modes.exponents)
     source = own
     if modes.real:
-        source = np.array([abs(np.exp(exponents) - np.exp(s)).sum(1).argmin() for s in mirrored], int)
+        source = np.array(
+            [abs(np.exp(exponents) - np.exp(s)).sum(1).argmin() for s in mirrored], int
+        )
 
     def deviation(rows: np.ndarray) -> np.ndarray:
         return np.where(unknown, np.inf, np.linalg.norm(rows, axis=-1)).T[source]

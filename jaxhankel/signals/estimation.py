@@ -41,7 +41,9 @@ def estimate_modes(
         The modes in order of frequency, with standard errors that assume white noise.
     """
     if isinstance(signal, np.ma.MaskedArray):
-        mask = ~np.ma.getmaskarray(signal) * (~np.isnan(signal.data) if mask is None else np.asarray(mask))
+        mask = ~np.ma.getmaskarray(signal) * (
+            ~np.isnan(signal.data) if mask is None else np.asarray(mask)
+        )
     values, weights = checked_samples(signal, mask)
     checked_spacing(spacing, values.ndim)
     data, scale = observe(values, weights)

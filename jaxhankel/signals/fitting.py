@@ -215,6 +215,7 @@ def description_length(fit: Fit, data: Observations) -> Array:
     energy = (modes.real**2).sum(1) + (0 if data.real else (modes.imag**2).sum(1))
     variance = noise_variance(fit, data)
     precision = xp.log1p((energy + abs(fit.amplitudes) ** 2) / variance)
-    place = _SURCHARGE + math.log(math.prod(data.shape)) * ~unpaired(fit.exponents, data)
+    places = xp.where(unpaired(fit.exponents, data), 10, math.prod(data.shape))
+    place = _SURCHARGE + xp.log(places.astype(variance.dtype))
     price = fit.active * place + parameter_counts(fit, data) / 2 * (precision - 1)
     return data.freedom / 2 * xp.log(variance) + price.sum()
