@@ -1,5 +1,6 @@
 """Timing, memory and tables, for every benchmark."""
 
+import multiprocessing
 import resource
 import sys
 import time
@@ -25,6 +26,12 @@ def peak_gigabytes() -> float:
     """The most memory this process has held."""
     unit = 1 if sys.platform == "darwin" else 1024
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+
+
+def apart(function, cases):
+    """Call a function on each case in a fresh process, so that peak memory is its own."""
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        return pool.starmap(function, cases, chunksize=1)
 
 
 def print_table(rows: Sequence[Mapping[str, object]]) -> str:

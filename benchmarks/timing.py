@@ -1,6 +1,6 @@
 """FIHT on the paper's eight timing cases, against the NumPy baseline in the same run.
 
-    python -m benchmarks.timing [--problems 10] [--iht] [--double]
+python -m benchmarks.timing [--problems 10] [--iht] [--double]
 """
 
 import argparse

@@ -1,3 +1,4 @@
+import contextlib
 import os
 from pathlib import Path
 
@@ -28,3 +29,26 @@ def measured():
         return DATA / name
 
     return find
+
+
+@pytest.fixture
+def compilations():
+    """Return a context manager that yields a list of what JAX lowers inside it, in any thread."""
+
+    @contextlib.contextmanager
+    def watch():
+        lowered = []
+
+        def note(event, seconds, **details):
+            if event.endswith("jaxpr_to_mlir_module_duration"):
+                lowered.append(details)
+
+        jax.monitoring.register_event_duration_secs_listener(note)
+        try:
+            jax.jit(lambda x: x)(0)
+            assert lowered.pop(), "the listener must see a compilation"
+            yield lowered
+        finally:
+            jax.monitoring.unregister_event_duration_listener(note)
+
+    return watch

@@ -5,11 +5,11 @@ which converges as fast as the solver did and stores nothing of its steps.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 
 from jaxhankel.loops.inputs import Prepared
 from jaxhankel.loops.progress import Progress, for_step
@@ -49,30 +49,28 @@ def _differentiable_jvp(primals: tuple, tangents: tuple) -> tuple[Solution, Solu
     with jax.default_matmul_precision("highest"):
         _, push = jax.jvp(lambda *given: step(variables, *given), (solver, problem), tangents[1:3])
         _, jacobian = jax.linearize(lambda v: step(v, solver, problem), variables)
+        flat, unravel = ravel_pytree(push)
         moved = lax.custom_linear_solve(
-            lambda v: jax.tree.map(jnp.subtract, v, jacobian(v)), push, _sum_series, _sum_series
+            lambda v: v - ravel_pytree(jacobian(unravel(v)))[0], flat, _sum_series, _sum_series
         )
-        _, changes = jax.jvp(results, (variables[0], problem), (moved[0], tangents[2]))
+        _, changes = jax.jvp(results, (variables[0], problem), (unravel(moved)[0], tangents[2]))
     signal, residual = (jnp.where(failed, 0, change) for change in changes)
     return solution, tangents[0].replace(signal=signal, residual=residual)
 
 
-def _sum_series(apply: Callable[[Any], Any], b: Any) -> Any:
+def _sum_series(apply: Callable[[Array], Array], b: Array) -> Array:
     """Solve apply(v) = b by Richardson's iteration. NaN if the fixed point repels it."""
 
-    def energy(tree: Any) -> Array:
-        return jnp.stack([power(leaf).sum() for leaf in jax.tree.leaves(tree)]).sum()
-
-    def add_term(carry: tuple[Any, Array, Array]) -> tuple[Any, Array, Array]:
+    def add_term(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         v, _, terms = carry
-        term = jax.tree.map(jnp.subtract, b, apply(v))
-        return jax.tree.map(jnp.add, v, term), energy(term), terms + 1
+        term = b - apply(v)
+        return v + term, power(term).sum(), terms + 1
 
-    size = energy(b)
+    size = power(b).sum()
     target = epsilon(size) ** 1.4 * size
     v, left, _ = lax.while_loop(
         lambda carry: (carry[1] > target) & (carry[2] < _MAX_TERMS),
         add_term,
         (b, size, jnp.array(0)),
     )
-    return jax.tree.map(lambda leaf: jnp.where(left <= size, leaf, jnp.nan), v)
+    return jnp.where(left <= size, v, jnp.nan)

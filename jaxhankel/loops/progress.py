@@ -118,11 +118,14 @@ def finish(solver: Solver, problem: Prepared, progress: Progress) -> Solution:
     signal = jnp.where(use_best, progress.best_signal, progress.state.signal)
     residual = jnp.where(use_best, progress.best_residual, progress.residual)
     rank = solver.rank_of(progress.state)
+    doubtful = (progress.status == Status.CONVERGED) & solver.undetermined(
+        progress.state, problem.samples
+    )
     return Solution(
         signal=problem.restore(jnp.where(problem.valid, signal, 0)),
         iterations=progress.iterations,
         residual=jnp.where(problem.valid, residual, 1),
-        status=progress.status,
+        status=jnp.where(doubtful, int(Status.UNDETERMINED), progress.status),
         rank=None if rank is None else jnp.asarray(rank, jnp.int32),
         history=progress.history,
     )

@@ -20,6 +20,7 @@ class Status(enum.IntEnum):
     OUT_OF_STEPS = 2
     DIVERGED = 3
     BAD_INPUT = 4
+    UNDETERMINED = 5
 
 
 _MESSAGES = {
@@ -40,6 +41,11 @@ _MESSAGES = {
     Status.BAD_INPUT: (
         "Bad input: a sample, weight or start is NaN or infinite, a weight is negative, or there "
         "are fewer than 2·rank samples. The signal returned is zero."
+    ),
+    Status.UNDETERMINED: (
+        "Undetermined: the fit settled after {steps} steps at a residual of {residual:.1e}, but "
+        "part of it lies in gaps where no sample checks it. The rank is probably too high: lower "
+        "it, or try grow=True."
     ),
 }
 
@@ -67,7 +73,7 @@ class Solution(Pytree):
 
     @property
     def converged(self) -> Any:
-        """Whether a tolerance was met."""
+        """Whether a tolerance was met, by a fit that the samples determine."""
         return self.status == Status.CONVERGED
 
     @property

@@ -59,6 +59,9 @@ def iterative_resolvent(matrix: Any, kept: Triplets) -> Resolvent:
     """The resolvent by conjugate gradients, from products with the matrix alone."""
     sides, values = kept
 
+    def conjugate_gradients(apply: Callable[[Columns], Columns], b: Columns) -> Columns:
+        return jax.scipy.sparse.linalg.cg(apply, b, tol=epsilon(values) ** 0.75, maxiter=200)[0]
+
     def solve(side: int, b: Columns) -> Columns:
         forward = matrix.T if side else matrix
 
@@ -66,6 +69,6 @@ def iterative_resolvent(matrix: Any, kept: Triplets) -> Resolvent:
             gram = forward.times_conjugate(forward.T.times_conjugate(reject(x, sides[side])))
             return x - scale(reject(gram, sides[side]), divide(1, values**2))
 
-        return jax.scipy.sparse.linalg.cg(apply, b, tol=epsilon(values) ** 0.75, maxiter=200)[0]
+        return jax.lax.custom_linear_solve(apply, b, conjugate_gradients, conjugate_gradients)
 
     return solve

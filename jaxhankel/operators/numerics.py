@@ -65,7 +65,7 @@ def after(x: Array, earlier: Any) -> Array:
     XLA's CPU backend can deadlock when it runs as many threaded FFTs or batched LAPACK calls at
     once as it has threads, and only a true data dependence keeps two of them apart.
     """
-    corner = jax.lax.stop_gradient(jax.tree.leaves(earlier)[0].ravel()[0].real)
+    corner = jax.tree.leaves(earlier)[0].ravel()[0].real
     return x + (0 * corner).astype(x.real.dtype)
 
 

@@ -75,6 +75,10 @@ class Solver(Pytree):
         """Whether `solve` returns the iterate of least residual, not the last."""
         return False
 
+    def undetermined(self, state: Any, samples: Samples) -> ArrayLike:
+        """Whether a state that met its tolerance is still not pinned down by the samples."""
+        return False
+
     def rank_of(self, state: Any) -> ArrayLike | None:
         """The rank of the iterate, if the solver has one."""
         return getattr(self, "rank", None)
@@ -101,11 +105,11 @@ class Solver(Pytree):
         return map_schedules(lambda s: jnp.asarray(s)[jnp.minimum(layer, len(s) - 1)], self)
 
     def __post_init__(self) -> None:
-        if (rank := getattr(self, "rank", None)) is not None:
-            vars(self)["rank"] = whole_number("rank", rank, least=1)
         for field in dataclasses.fields(self):  # type: ignore[arg-type]
             value = getattr(self, field.name)
-            if not is_static(field):
+            if field.name == "rank" and value is not field.default:
+                vars(self)["rank"] = whole_number("rank", value, least=1)
+            elif not is_static(field):
                 vars(self)[field.name] = _as_node(value)
 
 

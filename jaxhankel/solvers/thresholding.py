@@ -11,17 +11,19 @@ from jax.typing import ArrayLike
 
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel, Pencil, hankel_average
-from jaxhankel.operators.numerics import epsilon, select
+from jaxhankel.operators.numerics import Shape, epsilon, select
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.shrinkage import shrink
 from jaxhankel.operators.tall import combine, inner, polish
 from jaxhankel.operators.tangent import Tangent
 from jaxhankel.operators.truncation import truncate
+from jaxhankel.operators.visibility import hides_a_part
 from jaxhankel.solvers.protocol import FixedPoint, Solver, static
 from jaxhankel.solvers.starts import Resampled, one_step
 
-# A growing solver adds a mode when a step leaves more than this share of the residual.
-_SLOW_PROGRESS = 0.9
+# A growing solver adds a mode when so many steps in a row each leave over this share of the
+# residual. A new mode needs a few steps to find its place before the residual falls.
+_SLOW_PROGRESS, _PATIENCE = 0.95, 6
 
 
 class State(NamedTuple):
@@ -29,8 +31,9 @@ class State(NamedTuple):
     factors: Factors
     previous: Array  # the signal a step ago, for momentum
     rank: Array  # the most modes allowed so far
+    waited: Array  # slow steps in a row at that rank
     trust: Array  # what the safeguard has left of the step, from 1 down
-    provisional: Array  # the last step was undone or raised the rank, so it cannot end the solve
+    provisional: Array  # the last step was undone or wants more rank, so it cannot end the solve
 
 
 Coefficient = ArrayLike | Callable[[State, Samples], ArrayLike]
@@ -79,6 +82,12 @@ class Thresholding(Solver):
         if isinstance(self.pencil, list):
             vars(self)["pencil"] = tuple(self.pencil)
 
+    def check(self, shape: Shape) -> None:
+        super().check(shape)
+        for name in ("step_size", "momentum"):
+            if not callable(value := getattr(self, name)) and jnp.ndim(value) > 1:
+                raise ValueError(f"{name} must be a number or a vector, not {jnp.shape(value)}")
+
     def update(self, state: State, samples: Samples) -> State:
         """One iteration of the algorithm itself."""
         raise NotImplementedError
@@ -108,7 +117,7 @@ class Thresholding(Solver):
             factors = factors._replace(values=factors.values * samples.safe_step)
         signal = hankel_average(factors)
         trust = jnp.ones((), factors.values.dtype)
-        return State(signal, factors, signal, rank, trust, jnp.array(False))
+        return State(signal, factors, signal, rank, 0 * rank, trust, jnp.array(False))
 
     def step(self, state: State, samples: Samples) -> State:
         new = self.update(state, samples)._replace(previous=state.signal)
@@ -116,9 +125,10 @@ class Thresholding(Solver):
             return new
         before, after = samples.residual(state.signal), samples.residual(new.signal)
         rounding = 100 * epsilon(before)
-        add = self.grow & (after > _SLOW_PROGRESS * before + rounding)
-        add &= state.rank < self._full_rank
-        new = new._replace(rank=state.rank + add, provisional=add)
+        slow = self.grow & (after > _SLOW_PROGRESS * before + rounding)
+        slow &= state.rank < self._full_rank
+        add, waited = jnp.divmod((state.waited + 1) * slow, _PATIENCE)
+        new = new._replace(rank=state.rank + add, waited=waited, provisional=slow)
         if not self.safeguard:
             return new
         bold = self._coefficients(state, samples)[0] * state.trust > samples.safe_step
@@ -143,6 +153,9 @@ class Thresholding(Solver):
     @property
     def keeps_best(self) -> bool:
         return self.safeguard
+
+    def undetermined(self, state: State, samples: Samples) -> Array:
+        return hides_a_part(state.factors, state.signal, samples)
 
     def rank_of(self, state: State) -> Array:
         return jnp.count_nonzero(state.factors.values)
