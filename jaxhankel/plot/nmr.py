@@ -48,8 +48,8 @@ def contours(
     else:
         reference = model.heights / np.mean((like or experiment).counts > 0)
         top = np.abs(reference).max() or 1.0
-        floor = lowest * top if lowest else max(8 * noise_level(reference), 0.004 * top)
-        levels = np.geomspace(min(floor, top / 3), top, 12)
+        share = lowest or np.clip(8 * noise_level(reference) / top, 0.004, 0.3)
+        levels = top * np.geomspace(share, 1, 12)
         for sign, color in ((1, "tab:blue"), (-1, "tab:red")):
             plane = (sign * heights).reshape(-1, *heights.shape[-2:]).max(0)
             if plane.max() > levels[0]:

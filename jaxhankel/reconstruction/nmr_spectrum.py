@@ -1,10 +1,11 @@
 """The spectrum of an experiment, with its phases found from the peaks."""
 
+import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, optimize
 
 from jaxhankel.reconstruction.nmr_experiment import Experiment
 from jaxhankel.reconstruction.nmr_quadrature import to_pathways, transform_direct
@@ -41,6 +42,8 @@ def spectrum(experiment: Experiment, phases: Phases | None = None) -> Spectrum:
     if phases is not None:
         return Spectrum(_absorption(lines, phases), ppm, phases)
     found = _find_phases(lines, ndim)
+    for axis in reversed(range(ndim)):
+        found = _refine_phase(lines, found, axis)
     heights = _absorption(lines, found)
     if (heights * np.minimum(np.abs(heights), np.quantile(np.abs(heights), 0.999)) ** 2).sum() >= 0:
         return Spectrum(heights, ppm, found)
@@ -91,9 +94,19 @@ def _find_phases(lines: np.ndarray, ndim: int) -> Phases:
     """Two pathways that differ in the sense of one axis differ by twice its phase at a peak."""
     power = _power(lines, ndim)
     nearby = ndimage.maximum_filter(power, 15, mode="wrap")
+    # A far tail is a quarter turn from its peak, so it must not pass for one.
+    tails = functools.reduce(
+        np.maximum,
+        (
+            ndimage.maximum_filter1d(power, n // 2 + 1, i, mode="wrap")
+            for i, n in enumerate(power.shape)
+        ),
+    )
     # Capping the weight keeps a solvent line from outvoting the rest.
     cap = max(np.quantile(nearby, 0.98), 1e-4 * power.max(), 1e-30)
-    tops = np.nonzero(power > np.maximum(0.5 * nearby, min(cap, 0.5 * power.max()) / 20))
+    tops = np.nonzero(
+        (power > 0.5 * nearby) & (power > min(cap, power.max()) / 20) & (power > tails / 10)
+    )
     weights = np.minimum(nearby[tops], cap) / nearby[tops] ** 2 * power[tops]
     peaks = lines[(..., *tops)]
     products = [peaks.take(0, i) * peaks.take(1, i).conj() for i in range(ndim - 1)]
@@ -115,3 +128,33 @@ def _fit_phase(votes: np.ndarray) -> tuple[float, float]:
     # Few peaks fit many slopes; prefer the gentlest.
     best = np.argmax(np.abs(sums) * (1 - 0.05 * np.abs(slopes)))
     return float(np.angle(sums[best]) / 2), float(slopes[best])
+
+
+def _refine_phase(lines: np.ndarray, phases: Phases, axis: int) -> Phases:
+    """Adjust one axis to shrink the tails of its lines, which show a few degrees of error."""
+
+    def turned(middle: float, slope: float = 0.0) -> Phases:
+        own = (phases[axis][0] + float(middle), phases[axis][1] + float(slope))
+        return (*phases[:axis], own, *phases[axis + 1 :])
+
+    real, imaginary = (np.moveaxis(_absorption(lines, turned(a)), axis, -1) for a in (0, np.pi / 2))
+    tallest = np.hypot(real, imaginary).max(-1)
+    chosen = (
+        np.unravel_index(np.argsort(-tallest, None)[:128], tallest.shape) if tallest.ndim else ()
+    )
+    traces = real[chosen] + 1j * imaginary[chosen]
+    # A first point that was not halved lifts a whole trace, which is no fault of phase.
+    traces -= np.median(traces.real, -1, keepdims=True) + 1j * np.median(
+        traces.imag, -1, keepdims=True
+    )
+    level = max(3 * np.median(np.abs(real)), 1e-4 * np.abs(traces).max(), 1e-30)
+    traces = traces / level
+
+    def spread(change: np.ndarray) -> float:
+        heights = (traces * phase_ramp((change[0], change[1]), traces.shape[-1])).real
+        return float(np.log1p(heights**2).sum() * (1 + 0.01 * change[1] ** 2))
+
+    start = min((np.array([a, 0]) for a in np.arange(-6, 6) * np.pi / 12), key=spread)
+    simplex = start + [[0, 0], [0.1, 0], [0, 0.2]]
+    options = {"initial_simplex": simplex, "xatol": 2e-3, "fatol": np.inf}
+    return turned(*optimize.minimize(spread, start, method="Nelder-Mead", options=options).x)

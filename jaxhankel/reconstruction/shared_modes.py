@@ -16,10 +16,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
+from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.reconstruction.shared_modes_dictionary import Dictionary
-from jaxhankel.reconstruction.shared_modes_fit import Panel, learn_powers
+from jaxhankel.reconstruction.shared_modes_fit import Panel, Prior, learn_powers
 
 # A fit takes time as the cube of its samples and memory as their square.
 TILE_SAMPLES = 1024
@@ -83,9 +83,10 @@ def _fit(
 ) -> Filled:
     """Fit every piece of an array whose first `ndim` axes hold the sinusoids, and blend them."""
     stack = values.shape[ndim:]
-    windows = list(itertools.product(*(_windows(n, neighbors) for n in stack)))
-    likeness = _likeness(values, windows)
+    windows = _windows(values, stack, neighbors)
+    prior = Prior(_likeness(values, windows), _quiet_noise(values, weights, ndim))
     pieces = [(tile, w) for w in windows for tile in _tiles(weights[(..., *w)], ndim)]
+    pieces.sort(key=lambda piece: piece[0])  # so that those with one mask reuse its dictionary
 
     @functools.lru_cache(maxsize=1)
     def dictionary(shape: tuple[int, ...], pattern: bytes) -> Dictionary:
@@ -93,14 +94,14 @@ def _fit(
 
     def fit_piece(piece: tuple[Box, Box]) -> Filled:
         box = piece[0] + piece[1]
-        return _fit_together(values[box], weights[box], ndim, likeness, dictionary)
+        return _fit_together(values[box], weights[box], ndim, prior, dictionary)
 
     fit, coverage = np.zeros_like(values), np.zeros(values.shape)
     variance, rank, votes = np.zeros(stack), np.zeros(stack), np.zeros(stack)
     pool = ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1))
     try:
         # The matrices are small: a thread for each piece beats several threads on one.
-        with threadpool_limits(1 if len(pieces) > 1 else None, "blas"):
+        with single_threaded_blas():
             results = zip(pieces, pool.map(fit_piece, pieces), strict=True)
             for done, ((tile, window), result) in enumerate(results, 1):
                 fade, vote = _taper(tile + window), _taper(window)
@@ -120,22 +121,23 @@ def _fit_together(
     values: np.ndarray,
     weights: np.ndarray,
     ndim: int,
-    likeness: np.ndarray,
+    prior: Prior,
     dictionary: Callable[[tuple[int, ...], bytes], Dictionary],
 ) -> Filled:
     """Fit signals that all share their modes. One whose samples are all zero stays zero."""
     shape, stack = values.shape[:ndim], values.shape[ndim:]
     values, weights = values.reshape(*shape, -1), weights.reshape(*shape, -1)
     by_mask: dict[bytes, list[int]] = {}
-    for index in np.flatnonzero(values.any(tuple(range(ndim)))):
+    for index in np.flatnonzero(np.abs(values).max(tuple(range(ndim))) > 1e-150):
         by_mask.setdefault(weights[..., index].tobytes(), []).append(int(index))
     panels = []
     for pattern, members in by_mask.items():
         modes = dictionary(shape, pattern)
         samples = values[modes.points][:, members]
-        panels.append(Panel(modes, samples, likeness[np.ix_(members, members)]))
+        likeness = prior.likeness[np.ix_(members, members)]
+        panels.append(Panel(modes, samples, prior._replace(likeness=likeness)))
 
-    fit, noise, rank = np.zeros_like(values), np.zeros(len(likeness)), np.zeros(len(likeness))
+    fit, noise, rank = np.zeros_like(values), np.zeros(math.prod(stack)), np.zeros(math.prod(stack))
     if panels:
         powers = learn_powers(panels)
         for panel, members in zip(panels, by_mask.values(), strict=True):
@@ -144,13 +146,34 @@ def _fit_together(
     return Filled(fit.reshape(shape + stack), noise.reshape(stack), rank.reshape(stack))
 
 
+def _windows(values: np.ndarray, stack: tuple[int, ...], neighbors: int) -> list[Box]:
+    """Boxes of `2 * neighbors + 1` signals a side that cover the stack, the strongest first.
+
+    A signal is fitted best in the middle of a window, so strong regions get more windows.
+    """
+
+    def spaced(step: int) -> list[tuple[int, ...]]:
+        ends = [max(n - 2 * neighbors - 1, 0) for n in stack]
+        return list(itertools.product(*([*range(0, end, max(step, 1)), end] for end in ends)))
+
+    def box(corner: tuple[int, ...]) -> Box:
+        pairs = zip(corner, stack, strict=True)
+        return tuple(slice(start, min(start + 2 * neighbors + 1, n)) for start, n in pairs)
+
+    def weakness(corner: tuple[int, ...]) -> float:
+        return -float(np.linalg.norm(values[(..., *box(corner))]))
+
+    cover = spaced(2 * neighbors)
+    between = sorted(set(spaced(neighbors)) - set(cover), key=weakness)
+    return list(map(box, sorted(cover + between[: max(64, len(between) // 4)], key=weakness)))
+
+
 def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
-    """The correlation between the signals of a window, averaged over the strongest tenth."""
+    """The correlation between the signals of a window, averaged over the strongest windows."""
     count = math.prod(part.stop - part.start for part in windows[0])
     if count == 1:
         return np.eye(1)
-    ranked = sorted(windows, key=lambda window: -np.linalg.norm(values[(..., *window)]))
-    strongest = ranked[: max(16, len(ranked) // 10)]
+    strongest = windows[: max(16, len(windows) // 8)]
     total = np.zeros((count, count), values.dtype)
     for window in strongest:
         block = values[(..., *window)].reshape(-1, count)
@@ -159,11 +182,19 @@ def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
     return 0.99 * total / len(strongest) + 0.01 * np.eye(count)
 
 
-def _windows(length: int, neighbors: int) -> list[slice]:
-    """Runs of `2 * neighbors + 1` signals that cover an axis and overlap by about half."""
-    width = min(2 * neighbors + 1, length)
-    starts = [*range(0, length - width, max(neighbors, 1)), length - width]
-    return [slice(start, start + width) for start in starts]
+def _quiet_noise(values: np.ndarray, weights: np.ndarray, ndim: int) -> float:
+    """The power of the weakest signals if they are white noise, as empty columns are, else 0."""
+    grid, shape = tuple(range(ndim)), values.shape[:ndim]
+    counts = np.count_nonzero(weights, grid).ravel()
+    powers = (np.abs(values) ** 2).sum(grid).ravel() / np.maximum(counts, 1)
+    live = np.flatnonzero(powers)
+    if len(live) < 16:
+        return 0.0
+    quiet = live[np.argsort(powers[live])][: max(len(live) // 4, 8)]
+    spectra = np.abs(np.fft.fftn(values.reshape(*shape, -1)[..., quiet], axes=grid)) ** 2
+    # A periodogram of noise has twice its squared mean as its mean square; lines raise that.
+    peakedness = np.median((spectra**2).mean(grid) / spectra.mean(grid) ** 2)
+    return float(powers[quiet].max()) if peakedness < 2.15 else 0.0
 
 
 def _tiles(weights: np.ndarray, ndim: int) -> list[Box]:

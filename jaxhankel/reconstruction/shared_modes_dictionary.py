@@ -25,6 +25,9 @@ class Dictionary:
         self.grid = tuple(fft.next_fast_len(OVERSAMPLING * n) if n > 1 else 1 for n in self.shape)
         self.envelopes = _envelopes(self.shape)
         self._sampled = self.envelopes[(slice(None), *self.points)] * self.root_weights
+        # A decay that is over before the first sample could be given any height at all.
+        unseen = np.mean(self._sampled**2, 1) < 0.01
+        self.envelopes[unseen] = self._sampled[unseen] = 0
         self._axes = tuple(range(-len(self.shape), 0))
         self._pairs = np.tril_indices(self.count)
         self._from_lags = self._lag_map()

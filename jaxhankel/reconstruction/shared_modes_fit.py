@@ -9,6 +9,7 @@ and drives the power of needless modes to zero. The result is the posterior mean
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
@@ -22,26 +23,36 @@ NOISE_FLOOR = 1e-12
 # How many modes, and how many samples, the prior guesses at B and at N are worth.
 PRIOR_MODES = 30.0
 PRIOR_SAMPLES = 30.0
+# The weight of the odds in `_threshold`.
 PENALTY = 1.1
-# How hard a damping that few modes use is held back.
-SCARCITY = 0.1
-# The share of the power first put down to noise. Too high a start hides crowded lines.
-FIRST_NOISE = 0.1
+# How strongly a mode is favoured for having a common damping, and for lying in a busy band.
+DAMPING_PULL = 0.25
+BAND_PULL = 0.1
+# The least and greatest share of the power first put down to noise. Too high a start hides
+# crowded lines; too low a one finds lines in noise.
+FIRST_NOISE = (0.1, 0.5)
 # The noise has stopped falling when a round keeps this much of its variance.
 SETTLE = 0.8
+
+
+class Prior(NamedTuple):
+    """What a whole stack suggests: a guess at B, and the noise variance (0 if unknown)."""
+
+    likeness: np.ndarray
+    noise: float
 
 
 class Panel:
     """Signals sampled at the same points, and the current posterior of their modes."""
 
-    def __init__(self, dictionary: Dictionary, values: np.ndarray, likeness: np.ndarray) -> None:
-        """`values` is samples by signals, none all zero; `likeness` is the prior guess at B."""
-        self.dictionary, self.likeness = dictionary, likeness
+    def __init__(self, dictionary: Dictionary, values: np.ndarray, prior: Prior) -> None:
+        """`values` is samples by signals, none all zero."""
+        self.dictionary, self.likeness = dictionary, prior.likeness
         weighted = values * dictionary.root_weights[:, None]
         self.scales = linalg.norm(weighted, axis=0) / math.sqrt(len(values))
         self.values = weighted / self.scales
-        self.signal_covariance = likeness
-        self.noise_covariance = FIRST_NOISE * np.eye(len(likeness))
+        self.signal_covariance = prior.likeness
+        self.noise_covariance = np.diag(np.clip(prior.noise / self.scales**2, *FIRST_NOISE))
 
     def condition(self, powers: np.ndarray) -> None:
         """Solve `(gain · K + I) dual = z` for each mixture z of signals that decouples B and N."""
@@ -114,9 +125,7 @@ def learn_powers(panels: Sequence[Panel]) -> np.ndarray:
                 total += part
             panel.update_covariances()
         expected = np.maximum(expected, 1e-15 * expected.max())
-        # Lines of one signal have similar widths, so a damping that few modes use must earn more.
-        use = (powers * expected).sum(tuple(range(1, len(size))), keepdims=True)
-        powers *= shown / (_threshold(panels) * expected) * (use / use.max()) ** SCARCITY
+        powers *= shown / (_threshold(panels) * expected) * _company(powers * expected)
         powers = np.maximum(powers, 1e-40)
 
         noise = np.mean([np.log(panel.noise).mean() for panel in panels])
@@ -139,6 +148,16 @@ def _threshold(panels: Sequence[Panel]) -> float:
     witnesses = freedom.sum() ** 2 / (freedom**2).sum()
     odds = math.prod(panels[0].dictionary.shape) / (freedom.max() + 1)
     return 1 + PENALTY * math.log(max(odds, 1)) / math.sqrt(witnesses)
+
+
+def _company(use: np.ndarray) -> np.ndarray:
+    """A factor near 1 for a mode like those in use: lines have similar widths, and they cluster."""
+    dampings = use.sum(tuple(range(1, use.ndim)), keepdims=True)
+    bands, widths = use.sum(0), [max(n // 6, 1) for n in use.shape[1:]]
+    for _ in range(2):
+        bands = ndimage.uniform_filter(bands, widths, mode="wrap")
+    busy = bands * bands.sum() / (bands**2).sum()
+    return (dampings / dampings.max()) ** DAMPING_PULL * (busy + 0.05) ** BAND_PULL
 
 
 def _solve_many(

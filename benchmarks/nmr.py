@@ -1,0 +1,156 @@
+"""Measured NMR against iterative soft thresholding: `python -m benchmarks.nmr [PART ...]`.
+
+The parts are `errors`, `peaks` and `time`; by default all three run.
+"""
+
+import dataclasses
+import sys
+import time
+
+import jax
+import numpy as np
+
+import jaxhankel as jh
+from benchmarks.common import DATA, peak_gigabytes, print_table
+from benchmarks.numpy_baseline import ist, relative_error, schedule
+from jaxhankel.io import nmr
+from jaxhankel.reconstruction.nmr_columns import Columns
+from jaxhankel.reconstruction.nmr_quadrature import transform_direct
+from jaxhankel.reconstruction.nmr_score import compare_peaks
+
+FLOORS = (1e-3, 0.03)
+SEEDS = range(5)
+AMIDES = slice(875, 1260)
+# The vendor's zero-order phases of the direct axis in degrees, by the indirect nucleus.
+PHASES = {"15N": -2.6, "13C": 91.4}
+
+
+def columns_of(experiment: nmr.Experiment) -> np.ndarray:
+    """The complex t1 signal of each column of an echo-antiecho set, as usually processed."""
+    points = experiment.data.shape[-1]
+    rows = transform_direct(experiment, np.cos(np.pi / 2 * np.arange(points) / points) ** 2)
+    rows = rows * np.exp(1j * np.deg2rad(PHASES[experiment.axes[0].nucleus]))
+    return (rows[1::2] + rows[0::2].conj()) / 2
+
+
+def strongest(columns: np.ndarray) -> np.ndarray:
+    return np.argsort(-np.linalg.norm(columns, axis=0))[:48]
+
+
+def errors(
+    signal: np.ndarray, truth: np.ndarray, mask: np.ndarray, left_out: np.ndarray
+) -> tuple[float, float]:
+    """The error of `signal` on the points left out, and that of the better `ist`."""
+    rivals = [ist(truth, mask, floor=floor) for floor in FLOORS]
+    ours, *theirs = (relative_error(x[left_out], truth[left_out]) for x in (signal, *rivals))
+    return ours, min(theirs)
+
+
+def leave_out_a_quarter(acquired: np.ndarray, seed: int) -> np.ndarray:
+    points = np.flatnonzero(acquired)
+    dropped = np.random.default_rng(seed).choice(points[1:], len(points) // 4, replace=False)
+    return acquired & ~np.isin(np.arange(len(acquired)), dropped)
+
+
+def compare_errors() -> None:
+    hsqc, protein = nmr.read(DATA / "nus-hsqc"), nmr.read(DATA / "protein-15n-trosy")
+    cases = [
+        ("HSQC, a quarter left out", hsqc, slice(None), 0.5, None),
+        ("protein, 25%", protein, AMIDES, 0.85, 24),
+        ("protein, 40%", protein, AMIDES, 0.75, 38),
+    ]
+    rows = []
+    for name, experiment, region, target, count in cases:
+        columns, acquired = columns_of(experiment)[:, region], experiment.counts > 0
+        strong, results = strongest(columns), []
+        for seed in SEEDS:
+            mask = schedule(96, count, seed) if count else leave_out_a_quarter(acquired, seed)
+            left_out, truth = acquired & ~mask, columns[:, strong]
+            filled = jh.reconstruct(columns * mask[:, None], mask[:, None], axes=0, neighbors=2)
+            results.append(errors(filled.signal[:, strong], truth, mask, left_out))
+        ours, theirs = np.transpose(results)
+        ratios = ours / theirs
+        rows.append(
+            {
+                "data": name,
+                "reconstruct": ours.mean(),
+                "ist": theirs.mean(),
+                "ratio": ratios.mean(),
+                "range": f"{ratios.min():.2f} to {ratios.max():.2f}",
+                "target": target,
+            }
+        )
+    print_table(rows)
+
+
+def soft_threshold(experiment: nmr.Experiment, floor: float) -> nmr.Experiment:
+    """`ist` on the amide region of the same phased and windowed columns that `complete` fills."""
+    columns = Columns(experiment)
+    stacks = columns.split()
+    for stack in stacks:
+        stack[:, AMIDES] = ist(stack[:, AMIDES], experiment.counts > 0, floor=floor)
+    return dataclasses.replace(experiment, data=columns.join(stacks))
+
+
+def compare_protein_peaks() -> None:
+    protein = nmr.read(DATA / "protein-15n-trosy")
+    full, truth = nmr.spectrum(protein), columns_of(protein)[:, AMIDES]
+    amides, strong = slice(2 * AMIDES.start, 2 * AMIDES.stop), strongest(truth)
+    names = ["error", "peaks", "height error", "weakest third", "lost", "false"]
+    rows = []
+    for count in (24, 38):
+        results: dict[str, list[tuple[float, ...]]] = {}
+        for seed in SEEDS[:3]:
+            mask = schedule(96, count, seed)
+            kept = protein.undersample(mask)
+            rebuilt = {"complete": nmr.complete(kept).signal}
+            rebuilt |= {f"ist, floor {floor}": soft_threshold(kept, floor) for floor in FLOORS}
+            for method, experiment in rebuilt.items():
+                found = columns_of(experiment)[:, AMIDES]
+                error = relative_error(found[~mask][:, strong], truth[~mask][:, strong])
+                heights = nmr.spectrum(experiment, full.phases).heights
+                peaks = compare_peaks(heights[:, amides], full.heights[:, amides])
+                results.setdefault(method, []).append((error, *peaks))
+        for method, values in results.items():
+            means = dict(zip(names, np.mean(values, 0), strict=True))
+            rows.append({"sampled": f"{count / 96:.0%}", "method": method, **means})
+    print_table(rows)
+
+
+def compare_time() -> None:
+    hsqc = nmr.read(DATA / "nus-hsqc")
+    columns, mask = columns_of(hsqc), hsqc.counts > 0
+    both_rows = transform_direct(hsqc).reshape(len(mask), -1)
+
+    def seconds(function, *arguments, **options) -> float:
+        start = time.perf_counter()
+        function(*arguments, **options)
+        return time.perf_counter() - start
+
+    times = {
+        "reconstruct, 512 × 1024": (
+            seconds(jh.reconstruct, columns, mask[:, None], axes=0, neighbors=2),
+            seconds(ist, columns, mask),
+        ),
+        "complete, 512 × 2048": (seconds(nmr.complete, hsqc), seconds(ist, both_rows, mask)),
+    }
+    print_table(
+        [
+            {
+                "whole HSQC": name,
+                "seconds": ours,
+                "ist": theirs,
+                "ratio": ours / theirs,
+                "target": 3,
+            }
+            for name, (ours, theirs) in times.items()
+        ]
+    )
+    print_table([{"peak GB": peak_gigabytes(), "target": 3}])
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    parts = {"errors": compare_errors, "peaks": compare_protein_peaks, "time": compare_time}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

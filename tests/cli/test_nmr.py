@@ -1,0 +1,91 @@
+import nmrglue as ng
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxhankel.cli.app import main
+from tests.spectrometer import (
+    ECHO,
+    SHIFTS,
+    STATES,
+    acquire,
+    choose,
+    error,
+    read_bruker,
+    record,
+    write_bruker,
+    write_pipe,
+)
+
+GRID, SCHEDULE = (40,), choose((40,), 16)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def run(command):
+    return main(command.split())
+
+
+def test_a_bruker_folder_is_completed_drawn_and_not_overwritten(tmp_path, capsys):
+    full = record([ECHO], GRID, points=16)
+    write_bruker(tmp_path / "in", full, [ECHO], GRID, SCHEDULE)
+    assert run("reconstruct in -o out --plot spectrum.png") == 0
+    report = capsys.readouterr().out
+    assert all(word in report for word in ("16 of 40", "method", "rank", "estimated error", "time"))
+    data = read_bruker("out")[1][:, :16]
+    assert error(data, full) < 0.02
+    np.testing.assert_array_equal(acquire(data, GRID, SCHEDULE), acquire(full, GRID, SCHEDULE))
+    assert (tmp_path / "spectrum.png").read_bytes().startswith(b"\x89PNG")
+    assert run("reconstruct in -o out") == 1
+    assert "--force" in capsys.readouterr().err
+
+
+def test_an_nmrpipe_file_is_completed_with_its_schedule(tmp_path):
+    full = record([STATES], GRID, points=16)
+    write_pipe(tmp_path / "in.fid", acquire(full, GRID, SCHEDULE))
+    np.savetxt("nuslist", SCHEDULE + 1, fmt="%d")
+    assert run("reconstruct in.fid --schedule nuslist --grid 40 --count-from 1 -o out.fid") == 0
+    assert error(ng.pipe.read("out.fid")[1], full) < 0.02
+
+
+def test_the_lines_of_a_fid_are_listed_in_hertz(tmp_path):
+    write_bruker(tmp_path / "in", record(points=128, delay=4), GRPDLY=4)
+    assert run("reconstruct in -o out.fid --modes modes.csv --rank 3") == 0
+    hertz = pd.read_csv("modes.csv").filter(like="frequency").iloc[:, 0]
+    np.testing.assert_allclose(np.sort(hertz), np.sort(SHIFTS[:, 0] - 5) * 600, atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("reconstruct in -o out --modes m.csv", "1-D data only"),
+        ("reconstruct in -o out --rank 3", "1-D data only"),
+        ("reconstruct in -o out --grid 8", "outside a grid of 8"),
+        ("reconstruct in/ser -o in/nuslist --force", "would change the input"),
+        ("reconstruct . -o ../out", "experiments in it: in"),
+        ("score in --fraction 0.2", "fully sampled"),
+        ("score in", "give one of"),
+        ("schedule 64 -o out", "give one of"),
+        ("schedule 64 --fraction 25 -o out", "such as 0.25"),
+        ("schedule 64x48 --samples 9 -o out", "between commas"),
+    ],
+)
+def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, capsys, command, message):
+    write_bruker(tmp_path / "in", record([ECHO], GRID), [ECHO], GRID, SCHEDULE)
+    assert run(command) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+def test_a_written_schedule_can_be_scored(tmp_path, capsys):
+    assert run("schedule 40 --fraction 0.4 -o nuslist") == 0
+    assert len(ng.bruker.read_nuslist()) == 16
+    write_bruker(tmp_path / "in", record([STATES], GRID, points=16), [STATES], GRID)
+    assert run("score in --schedule nuslist") == 0
+    assert "0 lost, 0 false" in capsys.readouterr().out
+    assert run("schedule 30,4 --samples 120 --kind uniform -o nuslist --force") == 0
+    assert max(ng.bruker.read_nuslist()) == (29, 3)
