@@ -26,7 +26,7 @@ def choose_rival(
     crowded = moves.is_crowded(fit, data)
     line_shapes = fit.damped and data.count <= 512 and not hasty
     favoured = bool(line_shapes or (crowded and fit.damped) or _is_coloured(fit, data))
-    wanted = (favoured or crowded or fit.misfit > 0.35) and not moves.is_exact(fit, data)
+    wanted = (favoured or crowded or moves.is_poor(fit)) and not moves.is_exact(fit, data)
 
     if rank is None:
 

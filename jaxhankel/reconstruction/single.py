@@ -14,7 +14,6 @@ from jaxhankel.signals.fitting import Fit, Observations
 from jaxhankel.signals.observations import observe, rms, subset
 from jaxhankel.signals.search import Search, find_modes
 
-
 STAGES = 3
 
 

@@ -21,6 +21,11 @@ def is_exact(fit: Fit, data: Observations) -> bool:
     return bool(fit.misfit <= data.tolerance**2)
 
 
+def is_poor(fit: Fit) -> bool:
+    """Whether so much is left unexplained that it may be modes too many to stand out."""
+    return bool(fit.misfit > 0.35)
+
+
 def is_crowded(fit: Fit, data: Observations) -> bool:
     """Whether the parameters take so much of the data that other sets of modes may fit as well."""
     return bool(fitting.parameter_counts(fit, data).sum() > data.freedom / 4)

@@ -1,12 +1,13 @@
 """Find the most believable set of modes for some samples: how many, where, and whether damped."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from jaxhankel.signals import fitting, moves
-from jaxhankel.signals.aliasing import lowest_aliases
+from jaxhankel.signals.aliasing import best_aliases, lowest_aliases, near_aliases
 from jaxhankel.signals.fitting import Fit, Observations
 from jaxhankel.signals.observations import subset
 
@@ -16,6 +17,7 @@ _LARGEST_WORK = 1e8
 _FEW = 260
 # A first search uses this many of the samples, and no array is to hold more numbers than that.
 _SUBSAMPLE, _LARGEST_ARRAY = 2**14, 2**23
+_TIDY_TURNS = 5
 
 
 def find_modes(
@@ -36,23 +38,21 @@ def find_modes(
 
     search = Search(data, limit, damped)
     fit = search.greedy()
-    if (
-        search.finished
-        and damped is None
-        and fit.damped
-        and abs(fit.amplitudes).max(initial=0) > 10
-    ):
+    if search.finished and damped is None and fit.damped and abs(fit.amplitudes).max() > 10:
         # Large modes that cancel stand for a repeated pole, as in a trend; fewer may do undamped.
         search.offer(Search(data, limit, False).greedy())
-    crowded = moves.is_crowded(fit, data)
+    return lowest_aliases(search.thorough(_sweeps(fit, data, limit, hasty), rng), data)
+
+
+def _sweeps(fit: Fit, data: Observations, limit: int | None, hasty: bool) -> int:
+    """How hard to look for a better fit than the greedy one: as hard as is cheap and promising."""
     short = limit is not None and moves.rank_of(fit, data) < limit - data.real
-    if data.freedom <= _FEW:
-        rounds = 9 if crowded or fit.misfit > 0.35 else 3 * short or 1
-    else:
-        rounds = 2 * short or int(fit.misfit > 0.35)
+    poor, cheap = moves.is_poor(fit), data.freedom <= _FEW
     if hasty:
-        rounds = min(rounds, 1) if short or (fit.misfit > 0.35 and data.freedom <= _FEW) else 0
-    return lowest_aliases(search.thorough(rounds, rng), data)
+        return int(short or (poor and cheap))
+    if cheap:
+        return 9 if poor or moves.is_crowded(fit, data) else 3 if short else 1
+    return 2 if short else int(poor)
 
 
 class Search:
@@ -64,6 +64,7 @@ class Search:
 
     def __init__(self, data: Observations, limit: int | None = None, damped: bool | None = None):
         self.data, self.limit, self.damped = data, limit, damped
+        self.aliases = near_aliases(data)
         self.best = moves.empty_fit(data, bool(damped))
         self.length = self._length(self.best)
 
@@ -84,7 +85,7 @@ class Search:
         self._climb(start, patience=2)
         return self.best
 
-    def thorough(self, rounds: int, rng: np.random.Generator) -> Fit:
+    def thorough(self, sweeps: int, rng: np.random.Generator) -> Fit:
         """Overshoot and cut back, again and again, to get out of a wrong set of modes.
 
         With few samples a mode, no single peak stands out from the others' sidelobes, and the
@@ -98,7 +99,7 @@ class Search:
             kind: self.best if kind == self.best.damped else moves.empty_fit(self.data, kind)
             for kind in kinds
         }
-        for turn in range(rounds):
+        for turn in range(sweeps):
             for kind, walker in walkers.items():
                 if self.finished:
                     return self.best
@@ -113,22 +114,28 @@ class Search:
     def offer(self, fit: Fit) -> float:
         """Keep a fit if it is allowed and the best so far. Returns its description length."""
         length = self._length(fit)
-        if length < self.length and self._allowed(fit):
+        better = length < self.length - 0.01
+        if self.finished and moves.is_exact(fit, self.data):  # then only simplicity counts
+            better = self._size(fit) < self._size(self.best)
+        if better and self._allowed(fit):
             self.best, self.length = fit, length
         return length
 
     def _length(self, fit: Fit) -> float:
         return float(fitting.description_length(fit, self.data))
 
+    def _size(self, fit: Fit) -> int:
+        return int(fitting.parameter_counts(fit, self.data).sum())
+
     def _allowed(self, fit: Fit) -> bool:
         if self.limit is not None:
             return moves.rank_of(fit, self.data) <= self.limit
-        return fitting.parameter_counts(fit, self.data).sum() < self.data.freedom
+        return self._size(fit) < self.data.freedom
 
     def _room(self, fit: Fit) -> int:
         """How many more modes are worth trying."""
         data, d = self.data, sum(n > 1 for n in self.data.shape)
-        spare = 0.86 * data.freedom - fitting.parameter_counts(fit, data).sum()
+        spare = 0.86 * data.freedom - self._size(fit)
         room = int(spare // (2 + d + d * fit.damped))
         rank, each = moves.rank_of(fit, data), 1 + data.real
         if self.limit is None:
@@ -151,7 +158,7 @@ class Search:
             if (room := self._room(fit)) <= 0:
                 break
             count = min(room, 1 + len(fit.exponents) // 8)
-            fit = moves.add(fit, self.data, count, rng=rng)
+            fit = best_aliases(moves.add(fit, self.data, count, rng=rng), self.aliases, self.data)
             length = self.offer(fit)
             if switch and not fit.damped and len(fit.exponents) >= next_switch:
                 next_switch = 2 * len(fit.exponents)
@@ -188,12 +195,13 @@ class Search:
                 yield moves.refit(fit.exponents, not fit.damped, fit.misfit, self.data, 12)
 
     def _tidy(self) -> Fit:
-        """Settle the best fit, and change it a mode at a time for as long as that pays."""
+        """Settle the best fit, and change it a mode at a time while that pays."""
         self.best = moves.polish(self.best, self.data)
         self.length = self._length(self.best)
-        while True:
-            length = self.length
-            for fit in self._nearby(self.best):
+        for turn in itertools.count(1):
+            before = self.best
+            for fit in self._nearby(before):
                 self.offer(fit)
-            if self.length > length - 0.01:
-                return self.best
+            if self.best is before or (turn >= _TIDY_TURNS and not self.finished):
+                break
+        return self.best

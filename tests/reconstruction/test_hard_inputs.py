@@ -81,6 +81,16 @@ def test_a_checkerboard_is_aliased_but_a_few_more_samples_settle_a_pattern():
 
 
 @pytest.mark.parametrize("part", [np.asarray, np.real])
+@pytest.mark.parametrize("period", [2, 3, 5])
+def test_a_few_samples_off_a_pattern_pick_the_right_aliases_in_noise(period, part):
+    for seed in range(3):
+        x, extra, *_ = problem(600, 4, 16, seed, sep=0.03)
+        mask = extra | (np.arange(600) % period == 1)
+        result = jh.reconstruct(part(x + 0.1 * white(seed, 600)), mask)
+        assert relative_error(result.signal[~mask], part(x)[~mask]) < 0.02
+
+
+@pytest.mark.parametrize("part", [np.asarray, np.real])
 def test_pure_noise_has_rank_zero(part):
     for seed in range(3):
         result = jh.reconstruct(part(white(seed, 200)), T % 7 < 2)

@@ -49,3 +49,17 @@ def test_bad_fields_are_named():
         jh.ModePursuit(5, max_samples=9)
     with pytest.raises(ValueError, match="patience"):
         jh.ModePursuit(5, patience=0)
+
+
+def test_a_batch_matches_single_solves_and_unrolling_has_true_derivatives():
+    solver = jh.ModePursuit(2, damped=False)
+    problems = [problem(31, 2, 20, seed, sep=0.2) for seed in range(3)]
+    x, mask = (np.stack([each[k] for each in problems]) for k in (0, 1))
+    assert relative_error(jh.solve_batch(solver, x, mask).signal, x) < 1e-9
+
+    # Inside the model, the fill follows the signal exactly.
+    slope = 1j * np.arange(31) * x[0]
+    _, derivative = jax.jvp(
+        lambda y: jh.unroll(solver, y, mask[0], layers=2).signal, (x[0],), (slope,)
+    )
+    assert relative_error(derivative, slope) < 1e-4
