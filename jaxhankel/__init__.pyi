@@ -22,6 +22,7 @@ from .signals.estimation import estimate_modes as estimate_modes
 from .signals.modes import Modes as Modes
 from .signals.problems import Problem as Problem
 from .signals.problems import random_problem as random_problem
+from .signals.schedules import sampling_schedule as sampling_schedule
 from .signals.synthesis import synthesize as synthesize
 from .solvers.anm import ANM as ANM
 from .solvers.emac import EMaC as EMaC
