@@ -95,7 +95,7 @@ def progress_bar() -> Iterator[Callable[[int, int], None]]:
 
 
 def _modes(fid: Experiment, rank: int | None) -> Modes:
-    """The lines of a FID, in hertz from the carrier, with time 0 at the end of the filter's rise."""
+    """The lines of a FID, in hertz from the carrier; time starts after the filter's rise."""
     from jaxhankel.signals.estimation import estimate_modes
 
     ramp, spacing = fid.ramp, 1 / fid.axes[0].sweep

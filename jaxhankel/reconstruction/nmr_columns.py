@@ -13,6 +13,7 @@ from jaxhankel.reconstruction.nmr_quadrature import (
     transform_direct,
 )
 from jaxhankel.reconstruction.nmr_spectrum import phase_ramp, spectrum
+from jaxhankel.reconstruction.shared_modes import quiet_noise
 
 # The window is divided out afterwards, which magnifies errors by up to the inverse of this.
 WINDOW_FLOOR = 0.2
@@ -73,10 +74,12 @@ def _matched_window(experiment: Experiment) -> np.ndarray:
     size, ramp = experiment.data.shape[-1], experiment.ramp
     if experiment.axes[-1].encoding == "spectrum":
         return np.ones(size)
-    power = (np.abs(experiment.data[..., ramp:]) ** 2).reshape(-1, size - ramp).mean(0)
+    acquired = np.broadcast_to(experiment.by_row(experiment.counts) > 0, experiment.data.shape)
+    noise = quiet_noise(transform_direct(experiment), acquired, acquired.ndim - 1) / size
+    power = np.mean(np.abs(experiment.data[acquired[..., 0], ramp:]) ** 2, 0)
     power = np.minimum.accumulate(ndimage.gaussian_filter1d(power, size / 32))
-    spectral = (np.abs(np.fft.fft(experiment.data[..., ramp:])) ** 2).reshape(-1, size - ramp)
-    noise = np.quantile(spectral.mean(0), 0.2) / (size - ramp)
     share = np.sqrt(np.maximum(1 - noise / np.maximum(power, 1e-300), 0))
-    window = WINDOW_FLOOR + (1 - WINDOW_FLOOR) * share / (share[0] or 1)
+    if share[0] < 0.5:  # The signal never stands far enough above the noise to show its decay.
+        return np.ones(size)
+    window = WINDOW_FLOOR + (1 - WINDOW_FLOOR) * share / share[0]
     return np.pad(window, (ramp, 0), "edge")

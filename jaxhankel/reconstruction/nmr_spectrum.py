@@ -108,7 +108,7 @@ def _find_phases(lines: np.ndarray, ndim: int) -> Phases:
         (power > 0.5 * nearby) & (power > min(cap, power.max()) / 20) & (power > tails / 10)
     )
     weights = np.minimum(nearby[tops], cap) / nearby[tops] ** 2 * power[tops]
-    peaks = lines[(..., *tops)]
+    peaks = lines[(slice(None),) * (ndim - 1) + tops]
     products = [peaks.take(0, i) * peaks.take(1, i).conj() for i in range(ndim - 1)]
     products.append(peaks * np.flip(peaks, tuple(range(ndim - 1))))
     phases = []

@@ -84,8 +84,8 @@ def _fit(
     """Fit every piece of an array whose first `ndim` axes hold the sinusoids, and blend them."""
     stack = values.shape[ndim:]
     windows = _windows(values, stack, neighbors)
-    prior = Prior(_likeness(values, windows), _quiet_noise(values, weights, ndim))
-    pieces = [(tile, w) for w in windows for tile in _tiles(weights[(..., *w)], ndim)]
+    prior = Prior(_likeness(values, windows), quiet_noise(values, weights, ndim))
+    pieces = [(tile, w) for w in windows for tile in _tiles(_signals(weights, w), ndim)]
     pieces.sort(key=lambda piece: piece[0])  # so that those with one mask reuse its dictionary
 
     @functools.lru_cache(maxsize=1)
@@ -161,7 +161,7 @@ def _windows(values: np.ndarray, stack: tuple[int, ...], neighbors: int) -> list
         return tuple(slice(start, min(start + 2 * neighbors + 1, n)) for start, n in pairs)
 
     def weakness(corner: tuple[int, ...]) -> float:
-        return -float(np.linalg.norm(values[(..., *box(corner))]))
+        return -float(np.linalg.norm(_signals(values, box(corner))))
 
     cover = spaced(2 * neighbors)
     between = sorted(set(spaced(neighbors)) - set(cover), key=weakness)
@@ -176,13 +176,13 @@ def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
     strongest = windows[: max(16, len(windows) // 8)]
     total = np.zeros((count, count), values.dtype)
     for window in strongest:
-        block = values[(..., *window)].reshape(-1, count)
+        block = _signals(values, window).reshape(-1, count)
         block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
         total += block.conj().T @ block
     return 0.99 * total / len(strongest) + 0.01 * np.eye(count)
 
 
-def _quiet_noise(values: np.ndarray, weights: np.ndarray, ndim: int) -> float:
+def quiet_noise(values: np.ndarray, weights: np.ndarray, ndim: int) -> float:
     """The power of the weakest signals if they are white noise, as empty columns are, else 0."""
     grid, shape = tuple(range(ndim)), values.shape[:ndim]
     counts = np.count_nonzero(weights, grid).ravel()
@@ -213,6 +213,11 @@ def _tiles(weights: np.ndarray, ndim: int) -> list[Box]:
         first[0], last[-1] = 0, shape[axis]
         runs.append([slice(a, min(b, shape[axis])) for a, b in zip(first, last, strict=True)])
     return list(itertools.product(*runs))
+
+
+def _signals(array: np.ndarray, window: Box) -> np.ndarray:
+    """The signals of a window, whole."""
+    return array[(slice(None),) * (array.ndim - len(window)) + window]
 
 
 def _taper(box: Box) -> np.ndarray:

@@ -6,6 +6,7 @@ with it is an FFT, and the covariance of two samples depends only on their lag a
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 from scipy import fft, sparse
@@ -24,7 +25,8 @@ class Dictionary:
         self.root_weights = np.sqrt(observed / observed.mean())
         self.grid = tuple(fft.next_fast_len(OVERSAMPLING * n) if n > 1 else 1 for n in self.shape)
         self.envelopes = _envelopes(self.shape)
-        self._sampled = self.envelopes[(slice(None), *self.points)] * self.root_weights
+        self._at_points: tuple[Any, ...] = (slice(None), *self.points)
+        self._sampled = self.envelopes[self._at_points] * self.root_weights
         # A decay that is over before the first sample could be given any height at all.
         unseen = np.mean(self._sampled**2, 1) < 0.01
         self.envelopes[unseen] = self._sampled[unseen] = 0
@@ -55,7 +57,7 @@ class Dictionary:
     def correlate(self, values: np.ndarray) -> np.ndarray:
         """`a* v` for every mode, from one value a sample."""
         spectra = np.zeros((len(self.envelopes), *self.shape), values.dtype)
-        spectra[(slice(None), *self.points)] = self._sampled * values
+        spectra[self._at_points] = self._sampled * values
         for axis, length in zip(self._axes, self.grid, strict=True):
             spectra = fft.fft(spectra, length, axis)
         return spectra
@@ -70,7 +72,7 @@ class Dictionary:
         rows, columns = self._pairs
         levels, frequencies = len(self.envelopes), math.prod(self.grid)
         lags = np.ravel_multi_index([t[rows] - t[columns] for t in self.points], self.grid, "wrap")
-        index = np.int32 if levels * max(frequencies, len(rows)) < 2**31 else np.int64
+        index: Any = np.int32 if levels * max(frequencies, len(rows)) < 2**31 else np.int64
         positions = lags.astype(index)[:, None] + frequencies * np.arange(levels, dtype=index)
         products = self._sampled.T[rows] * self._sampled.T[columns]
         starts = levels * np.arange(len(rows) + 1, dtype=index)
@@ -90,6 +92,7 @@ def _envelopes(shape: tuple[int, ...]) -> np.ndarray:
     """Decays of unit RMS, from none to one that is over within a few samples."""
     # A decay is the number of e-folds over an axis's whole length.
     ladder = [0.0] + [3.0**k for k in range(int(math.log(max(shape), 3)) + 1)]
+    decays: list[tuple[float, ...]]
     if len(shape) == 1:
         decays = [(decay,) for decay in ladder]
     else:

@@ -43,9 +43,9 @@ class IRLS(Solver):
 
     rank: int = static()
     noise: ArrayLike = 0.0
-    shared_axes: int = static(0)
-    cg_steps: int = static(100)
-    cg_tol: float = static(1e-3)
+    shared_axes: int = static(default=0)
+    cg_steps: int = static(default=100, kw_only=True)
+    cg_tol: float = static(default=1e-3, kw_only=True)
 
     def init(self, samples: Samples, key: Array) -> State:
         signal = jnp.where(samples.weights > 0, samples.values, samples.first_guess())

@@ -47,6 +47,16 @@ def test_columns_lose_nothing(tmp_path, modes):
     np.testing.assert_allclose(columns.join(columns.split()), data, atol=1e-6)
 
 
+def test_the_direct_axis_is_windowed_only_where_noise_takes_over(tmp_path):
+    def window(name, noise):
+        data = record([STATES], (32,), points=128, noise=0) * np.exp(-np.arange(128) / 30)
+        data += record([STATES], (32,), 128, noise=noise) - record([STATES], (32,), 128, noise=0)
+        return Columns(nmr.read(write_bruker(tmp_path / name, data, [STATES], (32,)))).window
+
+    assert window("clean", 1).min() == 1
+    assert window("noisy", 3e5)[[0, -1]] == pytest.approx([1, 0.2], abs=0.2)
+
+
 def test_a_fid_is_filled_past_its_filter_delay(tmp_path):
     full = record(points=128, delay=5)
     schedule = np.union1d(choose((128,), 50), range(4))[:, None]

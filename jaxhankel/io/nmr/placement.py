@@ -80,7 +80,7 @@ def _uniform(rows: np.ndarray, layout: Layout, source: Path) -> Placed:
         return Placed(data, np.ones(len(data), int), [])
     points = _by_point(data, layout)
     acquired = _recorded(points.reshape(math.prod(layout.stored), -1, rows.shape[1]))
-    acquired[_whole_points(len(rows), layout) == 0] = False
+    acquired &= _whole_points(len(rows), layout)
     counts = acquired.reshape(layout.stored).astype(int)
     points[counts == 0] = 0
     notes = [
@@ -152,8 +152,8 @@ def _mismatch(rows: np.ndarray, listed: np.ndarray, each: int, schedule: Path) -
 
 def _recorded(blocks: np.ndarray) -> np.ndarray:
     """Which points were acquired. The last may have been cut short by the end of the run."""
-    written = blocks.any(-1)
-    recorded = written.any(-1)
+    written = np.asarray(blocks.any(-1))
+    recorded = np.asarray(written.any(-1))
     # At the first point a sine row may be zero, but not at a later one.
     last = np.flatnonzero(recorded)[1:][-1:]
     recorded[last] = written[last].all(-1)
@@ -164,7 +164,7 @@ def _whole_points(rows: int, layout: Layout) -> np.ndarray:
     """For each point of a uniform grid, whether all its rows are among the file's first `rows`."""
     shape = [n * k for n, k in zip(layout.stored, layout.rows, strict=True)]
     present = (np.arange(math.prod(shape)) < rows).reshape(*shape, 1)
-    return _by_point(present, layout).reshape(math.prod(layout.stored), -1).all(-1)
+    return np.asarray(_by_point(present, layout).reshape(math.prod(layout.stored), -1).all(-1))
 
 
 def _by_point(data: np.ndarray, layout: Layout) -> np.ndarray:
