@@ -2,7 +2,6 @@ from . import io as io
 from . import learning as learning
 from . import operators as operators
 from . import plot as plot
-from . import signals as signals
 from . import trials as trials
 from .learning import learn as learn
 from .loops.batch import solve_batch as solve_batch

@@ -72,7 +72,7 @@ def solve_batch(
         # Batched LAPACK calls spread over XLA's threads already, and several at once deadlock.
         workers = 1 if run is run_lanes else max(workers, _cores())
     queue = Queue(solver, inputs, stopping, key, workers)
-    x64 = jax.config.jax_enable_x64  # a `with` block sets it for the calling thread only
+    x64 = jax.enable_x64.value  # a `with` block sets it for the calling thread only
 
     def work(index: int) -> None:
         try:

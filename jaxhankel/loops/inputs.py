@@ -82,8 +82,13 @@ def check_shapes(solver: Solver, y: Any, mask: Any, start: Any = None, batch: in
 
 
 def schedule_lengths(solver: Solver) -> set[int]:
-    lengths: set[int] = set()
-    map_schedules(lambda schedule: (lengths.add(len(schedule)), schedule)[1], solver)
+    lengths = set()
+
+    def note(schedule: Any) -> Any:
+        lengths.add(len(schedule))
+        return schedule
+
+    map_schedules(note, solver)
     return lengths
 
 

@@ -52,7 +52,7 @@ def _unroll(
     problem = prepare(solver, inputs)
     samples = problem.samples
 
-    def layer(state: Any, index: Array) -> tuple[Any, tuple[Array, Array | None]]:
+    def layer(state: Any, index: Array) -> tuple[Any, Any]:
         current = for_step(solver, index, samples)
         state = current.step(state, samples)
         signal = problem.restore(state.signal) if every_layer else None

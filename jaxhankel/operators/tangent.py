@@ -5,7 +5,7 @@ from jax import Array
 
 from jaxhankel.operators.factors import Factors, spans
 from jaxhankel.operators.hankel import Hankel
-from jaxhankel.operators.numerics import divide, epsilon, in_turn, power
+from jaxhankel.operators.numerics import Shape, divide, epsilon, in_turn, power
 from jaxhankel.operators.pytree import Pytree
 from jaxhankel.operators.small import Choice, decompose
 from jaxhankel.operators.tall import Columns, combine, inner, matmul
@@ -29,6 +29,14 @@ class Tangent(Pytree):
         return len(self.bases) == 1
 
     @property
+    def rows(self) -> Shape:
+        return self.bases[0].shape[1:]
+
+    @property
+    def columns(self) -> Shape:
+        return self.bases[-1].shape[1:]
+
+    @property
     def T(self) -> "Tangent":
         return Tangent(self.bases[::-1], self.core.T, self.normals[::-1])
 
@@ -39,9 +47,9 @@ class Tangent(Pytree):
         return inside + combine(self.normals[0], along_w)
 
     def dense(self) -> Array:
-        columns = self.bases[-1].shape[1:]
-        identity = jnp.eye(self.bases[-1][0].size, dtype=self.core.dtype)
-        return self.times_conjugate(identity.reshape(-1, *columns)).reshape(len(identity), -1).T
+        left = jnp.concatenate([combine(self.bases[0], self.core) + self.normals[0], self.bases[0]])
+        right = jnp.concatenate([self.bases[-1], self.normals[-1]])
+        return matmul(left.reshape(len(left), -1).T, right.reshape(len(right), -1))
 
     def triplets(self, count: int, choose: Choice) -> tuple[tuple[Columns, ...], Array]:
         """The leading singular vectors of each side and their values, zero where not chosen.

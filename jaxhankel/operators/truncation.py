@@ -43,13 +43,16 @@ def truncate(
         near: Factors close to the answer, which save a large Hankel matrix some iterations.
     """
     limits = (rank if keep is None else keep, cutoff)
+    entries = math.prod(matrix.rows) * math.prod(matrix.columns)
     if isinstance(matrix, Tangent):
-        return Factors.of(*_leading(matrix, rank, limits, None))
-    matrix = matrix.replace(signal=matrix.signal + 0j)
-    if math.prod(matrix.rows) * math.prod(matrix.columns) > _DENSE_ENTRIES:
+        # At high rank the 2r × 2r core would be larger than the matrix itself.
+        if entries > (2 * len(matrix.core)) ** 2:
+            return Factors.of(*_leading(matrix, rank, limits, None))
+    elif entries > _DENSE_ENTRIES:
+        matrix = matrix.replace(signal=matrix.signal + 0j)
         guess = None if near is None else jax.lax.stop_gradient(near.vectors[-1])
         return Factors.of(*_leading(matrix, rank, limits, guess))
-    sides, values = _leading(Dense(matrix.dense(), matrix.symmetric), rank, limits, None)
+    sides, values = _leading(Dense(matrix.dense() + 0j, matrix.symmetric), rank, limits, None)
     grids = zip(sides, (matrix.rows, matrix.columns), strict=False)
     return Factors.of(tuple(side.reshape(rank, *grid) for side, grid in grids), values)
 

@@ -10,7 +10,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Complex
 
 from jaxhankel.operators.numerics import Shape
-from jaxhankel.operators.tall import matmul
+from jaxhankel.operators.tall import Columns, matmul
 
 _GRID = 2**24  # multiples of 1/_GRID below 1 are exact in single precision
 
@@ -32,7 +32,7 @@ def _cycles(frequencies: Array, n: int) -> Array:
     return wrapped.astype(frequencies.dtype) / _GRID + (frequencies - coarse / _GRID) * t
 
 
-def exponentials(frequencies: Array, dampings: Array, shape: Shape) -> Complex[Array, "r *shape"]:
+def exponentials(frequencies: Array, dampings: Array, shape: Shape) -> Columns:
     """Each mode at unit amplitude, from frequencies and dampings of shape (r, d)."""
     modes = jnp.ones(len(frequencies), frequencies.dtype)
     for axis, n in enumerate(shape):

@@ -18,7 +18,8 @@ from jaxhankel.operators.tall import combine, inner, polish
 from jaxhankel.operators.tangent import Tangent
 from jaxhankel.operators.truncation import truncate
 from jaxhankel.operators.visibility import hides_a_part
-from jaxhankel.solvers.protocol import FixedPoint, Solver, static
+from jaxhankel.solvers.low_rank import LowRank
+from jaxhankel.solvers.protocol import FixedPoint, static
 from jaxhankel.solvers.starts import Resampled, one_step
 
 # A growing solver adds a mode when so many steps in a row each leave over this share of the
@@ -39,7 +40,7 @@ class State(NamedTuple):
 Coefficient = ArrayLike | Callable[[State, Samples], ArrayLike]
 
 
-class Thresholding(Solver):
+class Thresholding(LowRank):
     """The options of `IHT` and `FIHT`. With only `rank` given, each is the paper's algorithm.
 
     Attributes:
@@ -59,7 +60,6 @@ class Thresholding(Solver):
             an even axis is padded with one unobserved point to make it so.
     """
 
-    rank: int = static()
     step_size: Coefficient = 1.0
     momentum: Coefficient = 0.0
     _: dataclasses.KW_ONLY
@@ -69,7 +69,6 @@ class Thresholding(Solver):
     prune: float = static(default=0.0, kw_only=True)
     start: Resampled | None = static(default=None, kw_only=True)
     pencil: Pencil = static(default=None, kw_only=True)
-    true_rank: ArrayLike | None = dataclasses.field(default=None, repr=False)  # see `padded`
 
     takes_measurements: ClassVar[bool] = True
 
@@ -79,8 +78,6 @@ class Thresholding(Solver):
             raise ValueError(f"prune must be at least 0 and under 1, not {self.prune}")
         if self.start is not None and not isinstance(self.start, Resampled):
             raise TypeError("start must be None or Resampled(); give a signal as solve's `start`")
-        if isinstance(self.pencil, list):
-            vars(self)["pencil"] = tuple(self.pencil)
 
     def check(self, shape: Shape) -> None:
         super().check(shape)
@@ -111,7 +108,7 @@ class Thresholding(Solver):
 
     def init(self, samples: Samples, key: Array) -> State:
         cold = samples.guess is None
-        rank = jnp.asarray(1 if self.grow and cold else self._full_rank, jnp.int32)
+        rank = jnp.asarray(1 if self.grow and cold else self.modes, jnp.int32)
         factors = (self.start or one_step)(samples, self.rank, key, self.pencil, rank)
         if self.safeguard and cold and self.start is None:
             factors = factors._replace(values=factors.values * samples.safe_step)
@@ -126,7 +123,7 @@ class Thresholding(Solver):
         before, after = samples.residual(state.signal), samples.residual(new.signal)
         rounding = 100 * epsilon(before)
         slow = self.grow & (after > _SLOW_PROGRESS * before + rounding)
-        slow &= state.rank < self._full_rank
+        slow &= state.rank < self.modes
         add, waited = jnp.divmod((state.waited + 1) * slow, _PATIENCE)
         new = new._replace(rank=state.rank + add, waited=waited, provisional=slow)
         if not self.safeguard:
@@ -143,14 +140,6 @@ class Thresholding(Solver):
         return [jnp.asarray(c, state.trust.dtype) for c in pair]
 
     @property
-    def _full_rank(self) -> Any:
-        return self.rank if self.true_rank is None else self.true_rank
-
-    @property
-    def fewest_samples(self) -> ArrayLike:
-        return 2 * self._full_rank
-
-    @property
     def keeps_best(self) -> bool:
         return self.safeguard
 
@@ -159,11 +148,6 @@ class Thresholding(Solver):
 
     def rank_of(self, state: State) -> Array:
         return jnp.count_nonzero(state.factors.values)
-
-    def padded(self, width: int) -> Self:
-        if width < self.rank:
-            raise ValueError(f"cannot pad rank {self.rank} to {width}")
-        return self.replace(rank=width, true_rank=self._full_rank)
 
     def promote(self, state: State) -> State:
         vectors = tuple(map(polish, state.factors.vectors))
