@@ -48,7 +48,7 @@ def learn(
     problems: Problems,
     *,
     layers: int = 10,
-    steps: int = 300,
+    steps: int = 200,
     batch: int = 16,
     optimizer: optax.GradientTransformation | None = None,
     supervised: bool | None = None,
