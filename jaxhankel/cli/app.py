@@ -3,7 +3,6 @@
 Each subcommand imports JAX and the other large libraries in its body, so `--help` is quick.
 """
 
-import importlib
 import os
 import sys
 from collections.abc import Sequence
@@ -11,21 +10,16 @@ from pathlib import Path
 
 import typer
 
+from jaxhankel.cli.demo import demo
+from jaxhankel.cli.reconstruct import reconstruct
+from jaxhankel.cli.schedule import schedule, score
+from jaxhankel.cli.train import train
+from jaxhankel.cli.trials import trials
+
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-for _module, _name in [
-    ("demo", "demo"),
-    ("reconstruct", "reconstruct"),
-    ("schedule", "schedule"),
-    ("schedule", "score"),
-    ("score", "score"),
-    ("trials", "trials"),
-    ("train", "train"),
-]:
-    if Path(__file__).with_name(f"{_module}.py").exists():
-        _command = getattr(importlib.import_module(f"jaxhankel.cli.{_module}"), _name, None)
-        if _command:
-            app.command()(_command)
+for command in (demo, reconstruct, schedule, score, trials, train):
+    app.command()(command)
 
 
 @app.callback()

@@ -43,6 +43,10 @@ def samples(
         ax.plot(_times(signal, times), line, color="C1", linewidth=1.1, label="reconstruction")
     size = float(np.clip(60 / np.sqrt(seen.sum() + 1), 2, 7))
     ax.plot(_times(y, times)[seen], values.real[seen], ".", color="C0", ms=size, label="samples")
+    if _times(y, times).dtype.kind == "M":
+        from matplotlib.dates import ConciseDateFormatter
+
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     timed = times is not None or _has_index(y)
     ax.set_xlabel("time" if timed else "time (samples)")
     ax.set_ylabel("real part" if np.iscomplexobj(values) else "value")
