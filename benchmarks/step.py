@@ -58,14 +58,13 @@ def split(dtype):
     step = best_time(lambda: steps(state)) / STEPS
     seconds, peak = operation_seconds(lambda: steps(state)), matmul_peak(real)
     shares = {kind: seconds[kind] / seconds.total() for kind in KINDS}
+    rate = TALL_OPERATIONS / step / peak
     return (
         {"precision": jnp.dtype(dtype).name, "ms a step": 1e3 * step}
         | {kind: f"{share:.0%}" for kind, share in shares.items()}
         | {"matmul peak, GFLOP/s": round(peak / 1e9)}
-        | {
-            "products' share of it": f"{TALL_OPERATIONS / step / shares['tall products'] / peak:.0%}"
-        }
-        | {"whole step's": f"{TALL_OPERATIONS / step / peak:.0%}"}
+        | {"products' share of it": f"{rate / shares['tall products']:.0%}"}
+        | {"whole step's": f"{rate:.0%}"}
     )
 
 

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.inputs import Inputs
 from jaxhankel.loops.progress import Stopping
 from jaxhankel.loops.queue import Queue, with_operator
@@ -24,7 +25,7 @@ def run_in_sequence(queue: Queue, chunk: int) -> None:
         queue.deliver(indices, solutions)
 
 
-@jax.jit
+@quick_jit
 def _solve_chunk(
     solver: Solver,
     inputs: Inputs,

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.implicit import differentiable
 from jaxhankel.loops.inputs import Inputs, Prepared, check_shapes, check_values, prepare
 from jaxhankel.loops.progress import Progress, Stopping, advance, begin, finish
@@ -92,7 +93,7 @@ def solve_checked(
         return differentiable(finish(*frozen, progress), solver, problem, progress)
 
 
-_solve = jax.jit(solve_checked, static_argnames=("history", "mixed_precision"))
+_solve = quick_jit(solve_checked, static_argnames=("history", "mixed_precision"))
 
 
 def _gains_from_single_precision(solver: Solver, problem: Prepared) -> bool:

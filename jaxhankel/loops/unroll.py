@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare, schedule_lengths
 from jaxhankel.loops.progress import DIVERGED_RESIDUAL, for_step
 from jaxhankel.loops.solution import Solution, Status
@@ -44,7 +45,7 @@ def unroll(
     return _unroll(solver, inputs, key, layers, every_layer, remat)
 
 
-@functools.partial(jax.jit, static_argnames=("layers", "every_layer", "remat"))
+@functools.partial(quick_jit, static_argnames=("layers", "every_layer", "remat"))
 @jax.default_matmul_precision("highest")
 def _unroll(
     solver: Solver, inputs: Inputs, key: Array | None, layers: int, every_layer: bool, remat: bool

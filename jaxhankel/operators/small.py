@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxhankel.operators.pytree import Pytree, static
 from jaxhankel.operators.tall import Columns, matmul
@@ -24,7 +24,8 @@ def decompose(matrix: Array, count: int, symmetric: bool) -> tuple[tuple[Array, 
     # M b̄ = σ a and M ā = σ b, so t = a d + b d̄ is a Takagi vector, M t̄ = σ t, for any d; this d
     # keeps the terms from cancelling. At repeated σ the t overlap, but by real amounts, so QR
     # leaves them Takagi vectors. It is far quicker than the real eigenproblem of twice the size.
-    d = jnp.sqrt((a.conj() * b).sum(0) + _TIE_BREAK)
+    half = jnp.angle((a.conj() * b).sum(0) + _TIE_BREAK) / 2
+    d = lax.complex(jnp.cos(half), jnp.sin(half))
     return (jnp.linalg.qr(a * d + b * d.conj())[0],), values
 
 

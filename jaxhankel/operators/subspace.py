@@ -38,7 +38,7 @@ def _unit_norm(matrix: Hankel) -> Hankel:
 
 def sketch(matrix: Hankel, rank: int, key: Array) -> tuple[Columns, ...]:
     """Orthonormal bases, a little wider than `rank`, near the leading subspace of each side."""
-    matrix = _unit_norm(matrix)
+    matrix = matrix.replace(signal=matrix.signal * (1 / matrix.signal.size))  # against overflow
 
     def power_step(right: Columns, _: None) -> tuple[Columns, None]:
         return orthonormalize(matrix.T.times_conjugate(matrix.times_conjugate(right))), None
