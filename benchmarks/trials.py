@@ -26,15 +26,15 @@ def memory() -> dict[str, object]:
 
 
 def compilation() -> dict[str, object]:
-    """A sweep over 50 ranks, run twice: only the first compiles."""
+    """A small sweep over 50 ranks, after one of no steps has compiled all that it needs."""
     seconds = []
-    for _ in range(2):
+    for trials, stopping in ((1, STOPPING | {"max_iter": 0}), (10, STOPPING)):
         began = time.process_time()
-        jh.run_trials(jh.FIHT, 127, range(1, 51), 114, trials=10, **STOPPING)
+        jh.run_trials(jh.FIHT, 127, range(1, 51), 102, trials=trials, **stopping)
         seconds.append(time.process_time() - began)
-    cold, warm = seconds
-    print(f"50 ranks × 10 trials took {cold:.0f} CPU-seconds, and {warm:.0f} once compiled.")
-    return {"measure": "share of compilation", "value": 1 - warm / cold, "target": "< 0.5"}
+    print("CPU-seconds: {:.0f} to compile and {:.0f} to solve 500 trials.".format(*seconds))
+    share = seconds[0] / sum(seconds)
+    return {"measure": "share of compilation", "value": share, "target": "< 0.5"}
 
 
 def main() -> None:

@@ -7,9 +7,9 @@ import jax
 import pandas as pd
 
 import jaxhankel as jh
-from benchmarks.paper.study import Study, show
+from benchmarks.paper.study import NotRunError, Study, show
 
-METHODS = ("PWGD", "IHT", "FIHT")
+PROBLEMS = {"PWGD": 5, "IHT": 5, "FIHT": 10}  # the paper has 10 for each
 # (n, r, m): the paper's steps and seconds for each method, in MATLAB on a dual-core laptop.
 PAPER = {
     (3999, 15, 800): ((55, 6.28), (12, 1.18), (12, 0.70)),
@@ -42,16 +42,21 @@ def run(study: Study) -> None:
     rows, errors = [], []
     for case in study.size(list(PAPER)[:1], PAPER):
         row = dict(zip("nrm", case, strict=True))
-        for name, (steps, seconds) in zip(METHODS, PAPER[case], strict=True):
-            results = study.kept(
-                f"timing-{name.lower()}-{'-'.join(map(str, case))}",
-                functools.partial(measure, name, *case, study.size(2, 10)),
-            )
+        for name, (steps, seconds) in zip(PROBLEMS, PAPER[case], strict=True):
+            try:
+                results = study.kept(
+                    f"timing-{name.lower()}-{'-'.join(map(str, case))}",
+                    functools.partial(measure, name, *case, study.size(2, PROBLEMS[name])),
+                )
+            except NotRunError:
+                continue
             mean = results.mean()
             row[f"{name} steps"] = f"{mean['steps']:.0f} ({steps})"
             row[f"{name} s"] = f"{mean['seconds']:.2g} ({seconds})"
             errors.append({"method": name, "error": mean["error"]})
         rows.append(row)
-    show("Mean steps and seconds, with the paper's in brackets", pd.DataFrame(rows))
+    if not errors:
+        raise NotRunError("timings")
+    show("Mean steps and seconds, with the paper's in brackets", pd.DataFrame(rows).fillna(""))
     spread = pd.DataFrame(errors).groupby("method", sort=False)["error"].agg(["min", "max"])
     show("Mean errors over those rows; the paper's are 5e-6 to 1e-5", spread.reset_index())

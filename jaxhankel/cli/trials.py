@@ -110,7 +110,7 @@ def trials(
             "extend": extend,
         }
         ranks = range(1, max_rank + 1)
-        tables.append(jh.run_trials(getattr(jh, name), size, ranks, samples, **options, **stopping))
+        tables.append(jh.run_trials(getattr(jh, name), size, ranks, samples, **options | stopping))
     if jax.process_index() > 0:
         return
 

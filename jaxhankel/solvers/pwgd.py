@@ -1,7 +1,6 @@
 """Projected Wirtinger gradient descent (Cai, Liu and Xu), with Nesterov's acceleration."""
 
-import dataclasses
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
@@ -12,7 +11,8 @@ from jaxhankel.operators.hankel import hankel, hankel_average
 from jaxhankel.operators.interpolation import keep_samples
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.tracking import truncate_mixture
-from jaxhankel.solvers.protocol import Solver, static, whole_number
+from jaxhankel.solvers.low_rank import LowRank
+from jaxhankel.solvers.protocol import static, whole_number
 from jaxhankel.solvers.starts import one_step
 
 
@@ -24,7 +24,7 @@ class State(NamedTuple):
     time: Array  # Nesterov's t
 
 
-class PWGD(Solver):
+class PWGD(LowRank):
     """Minimise ‖L − H x‖² over matrices L of rank r and signals x that hold the samples.
 
     The samples are kept exactly, so weights count only as zero or not after the start. The
@@ -37,12 +37,9 @@ class PWGD(Solver):
         power_steps: T_r is found by this many steps of subspace iteration from the last L.
     """
 
-    rank: int = static()
     relaxation: ArrayLike = 0.9999
-    _: dataclasses.KW_ONLY
     accelerated: bool = static(default=True, kw_only=True)
     power_steps: int = static(default=2, kw_only=True)
-    true_rank: ArrayLike | None = dataclasses.field(default=None, repr=False)  # see `padded`
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -51,16 +48,14 @@ class PWGD(Solver):
             raise ValueError(f"relaxation must be over 0 and at most 1, not {self.relaxation}")
 
     def init(self, samples: Samples, key: Array) -> State:
-        factors = one_step(samples, self.rank, key, keep=self._full_rank)
+        factors = one_step(samples, self.rank, key, keep=self.modes)
         model = hankel_average(factors)
         signal = keep_samples(model, samples)
         return State(signal, signal, model, factors, jnp.ones_like(samples.rate))
 
     def step(self, state: State, samples: Samples) -> State:
         delta, x, t = self.relaxation, state.ahead, state.time
-        factors = truncate_mixture(
-            state.factors, hankel(x), delta, self._full_rank, self.power_steps
-        )
+        factors = truncate_mixture(state.factors, hankel(x), delta, self.modes, self.power_steps)
         model = hankel_average(factors)
         signal = keep_samples((1 - delta) * x + delta * model, samples)
         later = (1 + jnp.sqrt(1 + 4 * t**2)) / 2 if self.accelerated else t
@@ -69,19 +64,3 @@ class PWGD(Solver):
 
     def residual(self, state: State, samples: Samples) -> Array:
         return samples.residual(state.model)
-
-    @property
-    def _full_rank(self) -> Any:
-        return self.rank if self.true_rank is None else self.true_rank
-
-    @property
-    def fewest_samples(self) -> ArrayLike:
-        return 2 * self._full_rank
-
-    def rank_of(self, state: State) -> ArrayLike:
-        return self._full_rank
-
-    def padded(self, width: int) -> Self:
-        if width < self.rank:
-            raise ValueError(f"cannot pad rank {self.rank} to {width}")
-        return self.replace(rank=width, true_rank=self._full_rank)

@@ -32,7 +32,7 @@ def draw_problems(conditions: Conditions, records: np.ndarray) -> tuple[np.ndarr
     pieces = []
     with jax.enable_x64(True), jax.default_device(_host_device()):
         key = jax.random.wrap_key_data(
-            np.array(conditions.key, np.uint32), impl=conditions.generator
+            jnp.array(conditions.key, jnp.uint32), impl=conditions.generator
         )
         for first in range(0, len(records), chunk):
             rows = np.resize(records[first : first + chunk], chunk)
