@@ -24,8 +24,10 @@ def choose_rival(
 ) -> Rival | None:
     """Sparse Bayesian learning, or with a rank safeguarded FIHT; None if neither could help."""
     crowded = moves.is_crowded(fit, data)
-    line_shapes = fit.damped and data.count <= 512 and not hasty
-    favoured = bool(line_shapes or (crowded and fit.damped) or _is_coloured(fit, data))
+    line_shapes = fit.damped and (crowded or data.count <= (128 if hasty else 512))
+    # In a short noisy signal weak modes stay hidden, and a soft choice of modes beats a hard one.
+    hidden = len(fit.exponents) > 0 and data.freedom <= 128 and fit.misfit > 0.05
+    favoured = bool(line_shapes or hidden or _is_coloured(fit, data))
     wanted = (favoured or crowded or moves.is_poor(fit)) and not moves.is_exact(fit, data)
 
     if rank is None:
