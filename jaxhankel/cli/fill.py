@@ -14,7 +14,7 @@ from jaxhankel import io, plot
 from jaxhankel.cli.report import report
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from jaxhankel.plot.figures import Figure
 
 Axes = tuple[int, ...] | None
 
