@@ -4,13 +4,14 @@ import argparse
 import functools
 import itertools
 import time
+from pathlib import Path
 
 import jax
 import numpy as np
 
 import jaxhankel as jh
 from benchmarks.common import print_table
-from jaxhankel.learning import adaptive, evaluate
+from jaxhankel.learning import adaptive, evaluate, load
 
 LAYERS, STEPS = 10, 200
 TRAINING_PROBLEMS, TEST_PROBLEMS, CHUNK = 4000, 1000, 100
@@ -45,7 +46,7 @@ def best_constants(rank, problems):
     def score(cell, count=TEST_PROBLEMS):
         return np.median(errors(solver(cell), problems, count))
 
-    best = min(itertools.product(range(28, 61, 4), range(0, 17, 4)), key=lambda c: score(c, CHUNK))
+    best = min(itertools.product(range(32, 53, 4), range(0, 13, 4)), key=lambda c: score(c, CHUNK))
     while True:
         around = itertools.product(*((k - 1, k, k + 1) for k in best))
         if score(better := min(around, key=score)) >= score(best):
@@ -53,7 +54,7 @@ def best_constants(rank, problems):
         best = better
 
 
-def compare(name, seed):
+def compare(name, seed, files):
     points, rank, samples, noise = SETTINGS[name]
     draw = functools.partial(
         jh.random_problem,
@@ -74,11 +75,15 @@ def compare(name, seed):
         return training.solver, f"{time.perf_counter() - start:.0f}"
 
     paper = jh.FIHT(rank)
-    trained = {"learned schedule": train(paper)}
-    if name == "main":
-        trained["self-supervised"] = train(paper, (examples.y, examples.mask))
-    trained["step network, untrained"] = adaptive(paper), ""
-    trained["step network"] = train(adaptive(paper))
+    if files:
+        trained = {file.name: (load(file).replace(rank=rank), "") for file in files}
+    else:
+        trained = {
+            "learned schedule": train(paper),
+            "self-supervised": train(paper, (examples.y, examples.mask)),
+            "step network, untrained": (adaptive(paper), ""),
+            "step network": train(adaptive(paper)),
+        }
     constants = best_constants(rank, problems)
     label = f"constants ({constants.step_size}, {constants.momentum})"
     solvers = {"the paper's step": (paper, ""), label: (constants, "")} | trained
@@ -87,9 +92,6 @@ def compare(name, seed):
     references = [np.median(errors(solver, problems)) for solver in (paper, constants)]
     for label, (solver, seconds) in solvers.items():
         found = errors(solver, problems)
-        solved = jh.solve_batch(solver, problems.y, problems.mask)
-        misses = np.linalg.norm(solved.signal - problems.signal, axis=1)
-        recovered = misses <= failure * np.linalg.norm(problems.signal, axis=1)
         yield {
             name: label,
             "median error": np.median(found),
@@ -97,7 +99,6 @@ def compare(name, seed):
             "× below the paper's": references[0] / np.median(found),
             "× below the constants": references[1] / np.median(found),
             "training, s": seconds,
-            "solve fails": np.mean(~(solved.converged & recovered)),
             "target": TARGETS.get(label, "") if name == "main" else "",
         }
 
@@ -106,10 +107,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("settings", nargs="*", help=f"of {', '.join(SETTINGS)}; by default all")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--load", type=Path, nargs="+", help="score these solvers; train none")
     arguments = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     for name in arguments.settings or SETTINGS:
-        print_table(list(compare(name, arguments.seed)))
+        print_table(list(compare(name, arguments.seed, arguments.load)))
 
 
 if __name__ == "__main__":
