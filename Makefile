@@ -11,7 +11,7 @@ demo: $(VENV)/.has-nmr
 test: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
 
-lint: $(VENV)/.has-dev
+lint: $(VENV)/.has-test $(VENV)/.has-dev
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy

@@ -108,9 +108,10 @@ def trials(
             "dtype": "complex64" if single and not double else None,
             "folder": output / name.lower(),
             "extend": extend,
+            **stopping,
         }
         ranks = range(1, max_rank + 1)
-        tables.append(jh.run_trials(getattr(jh, name), size, ranks, samples, **options | stopping))
+        tables.append(jh.run_trials(getattr(jh, name), size, ranks, samples, **options))
     if jax.process_index() > 0:
         return
 

@@ -129,7 +129,9 @@ class Thresholding(LowRank):
         if not self.safeguard:
             return new
         bold = self._coefficients(state, samples)[0] * state.trust > samples.safe_step
-        undone = state._replace(previous=state.signal, trust=state.trust / 2, provisional=True)
+        undone = state._replace(
+            previous=state.signal, trust=state.trust / 2, provisional=jnp.array(True)
+        )
         return select(bold & ~(after <= before + rounding), undone, new)
 
     def change(self, previous: State, state: State) -> Array:
