@@ -25,7 +25,7 @@ def test_training_lowers_the_error_and_the_solver_runs_in_trials(tmp_path, capsy
         (["--solver", "ANM"], "choose from"),
         (["--solver", "pgd", "--adaptive"], "for FIHT and IHT"),
         (["--samples", "5"], "2·rank"),
-        (["--noise", "nan"], "finite"),
+        (["--noise", "inf"], "finite"),
         (["--separation", "100"], "apart"),
         (["-o", "taken.npz"], "--force"),
     ],
