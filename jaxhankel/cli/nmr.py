@@ -13,9 +13,8 @@ from jaxhankel.cli.outputs import check_outputs
 from jaxhankel.cli.report import report
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from jaxhankel.io.nmr import Experiment
+    from jaxhankel.plot.figures import Figure
     from jaxhankel.signals.modes import Modes
 
 

@@ -8,5 +8,5 @@ def nmrglue() -> Any:
     try:
         import nmrglue
     except ImportError as error:
-        raise ImportError("NMR files need nmrglue: pip install 'jaxhankel[nmr]'") from error
+        raise ImportError("NMR files need nmrglue: pip install nmrglue") from error
     return nmrglue
