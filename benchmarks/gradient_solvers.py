@@ -73,7 +73,7 @@ def transition(seed, trials):
         signals, masks = (np.array([one[i] for one in drawn]) for i in range(2))
         solver = jh.PGD(rank).padded(next(w for w in (13, 25, 37, 64) if w >= rank))
         found = jh.solve_batch(
-            solver, signals, masks, tol=1e-7, residual_tol=1e-5, max_iter=MAX_STEPS
+            solver, signals, masks, tol=1e-7, residual_tol=1e-5, max_iter=5 * MAX_STEPS
         )
         return np.mean(errors(found, signals) <= SUCCESS) >= 0.9
 

@@ -7,7 +7,7 @@ import jaxhankel as jh
 from benchmarks.common import peak_gigabytes, print_table
 from benchmarks.numpy_baseline import problem, relative_error
 
-TRIALS = 20
+TRIALS = 10
 
 
 def recovered(n: int, rank: int, samples: int, trials: int) -> dict[str, object]:

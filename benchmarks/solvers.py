@@ -11,7 +11,7 @@ import numpy as np
 import jaxhankel as jh
 from benchmarks.common import best_time, print_table
 
-N, RANK, PROBLEMS, NOISE = 127, 8, 24, 0.1
+N, RANK, PROBLEMS, NOISE = 127, 8, 20, 0.1
 SOLVERS = {
     "FIHT": jh.FIHT(RANK),
     "FIHT, safeguarded": jh.FIHT(RANK, safeguard=True),

@@ -102,7 +102,7 @@ def _build_around(code: Any, node: dict[str, Any], arrays: Arrays) -> Any:
             f"{node['code']} has {len(node['leaves'])} leaves in the file and {len(leaves)} in like"
         )
     pairs = zip(node["leaves"], leaves, strict=True)
-    return structure.unflatten(_build(item, arrays, leaf) for item, leaf in pairs)
+    return jax.tree.unflatten(structure, [_build(item, arrays, leaf) for item, leaf in pairs])
 
 
 def _is_own(cls: type) -> bool:
