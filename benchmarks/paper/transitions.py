@@ -2,6 +2,7 @@
 
 import time
 
+import jax
 import numpy as np
 import pandas as pd
 
@@ -72,6 +73,13 @@ def bisected(study: Study) -> None:
 def whole_grid(study: Study) -> None:
     """The paper's own procedure, for FIHT with free frequencies."""
     rates = study.size((0.2, 0.3, 0.4), np.arange(0.1, 0.96, 0.05))
+    compiling = []
+
+    def note(event: str, seconds: float, **_: object) -> None:
+        if event.endswith(("jaxpr_to_mlir_module_duration", "backend_compile_duration")):
+            compiling.append(seconds)
+
+    jax.monitoring.register_event_duration_secs_listener(note)
     began = time.perf_counter()
     table = study.trials(
         "grid-fiht",
@@ -96,4 +104,5 @@ def whole_grid(study: Study) -> None:
         rows.append({"success rate": level} | ranks)
     show("FIHT's whole grid: the highest rank at each p", pd.DataFrame(rows))
     print(f"{len(table)} trials and {table['iterations'].sum()} steps.")
+    print(f"Lowering and compiling took {sum(compiling):.0f} s, added over threads.")
     print(f"This call took {minutes:.1f} minutes; the target for a fresh full run is 45.\n")

@@ -9,18 +9,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.implicit import differentiable
 from jaxhankel.loops.inputs import Inputs, Prepared, check_shapes, check_values, prepare
 from jaxhankel.loops.progress import Progress, Stopping, advance, begin, finish
 from jaxhankel.loops.solution import Solution
 from jaxhankel.operators.measurements import Measurements
-from jaxhankel.operators.numerics import with_precision
+from jaxhankel.operators.numerics import epsilon, with_precision
 from jaxhankel.solvers.protocol import Solver, whole_number
 
 # On shorter signals single precision saves too little to repay its compilation.
 _MIXED_PRECISION_POINTS = 2000
-# Single precision hands over at this change or residual, well above its rounding error.
+# Single precision hands over at this change or residual, or at its rounding error if that is more.
 _HANDOVER = 1e-5
 
 
@@ -65,7 +66,11 @@ def solve(
     stopping = Stopping.checked(tol, residual_tol, max_iter)
     check_values(solver, inputs)
     length = whole_number("max_iter", max_iter, least=0) if history else None
-    return _solve(solver, inputs, stopping, key, length, mixed_precision)
+    run = functools.partial(_solve, solver, inputs, stopping, key, length, mixed_precision)
+    if not solver.promotes or jax.default_backend() != "cpu":
+        return run()
+    with single_threaded_blas():  # FIHT gives LAPACK only small matrices
+        return jax.block_until_ready(run())
 
 
 def solve_checked(
@@ -108,7 +113,8 @@ def _begin_in_single_precision(
     """Start, and step while single precision is enough, leaving at least one step for double."""
     single = with_precision(problem, jnp.complex64)
     step = functools.partial(advance, solver, single.samples, stopping=Stopping(0, 0, 2**31 - 1))
-    tol, residual_tol = (jnp.maximum(2 * t, _HANDOVER) for t in stopping[:2])
+    rounding = epsilon(single.scale) * math.sqrt(math.prod(single.samples.shape))
+    tol, residual_tol = (jnp.maximum(2 * t, max(_HANDOVER, rounding)) for t in stopping[:2])
 
     def enough(carry: tuple[Progress, Any]) -> Array:
         progress, earlier_change = carry
