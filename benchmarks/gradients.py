@@ -12,7 +12,7 @@ from benchmarks.common import apart, best_time, peak_gigabytes, print_table
 
 
 def cost(case, problems):
-    """Ten layers, differentiated in each layer's step and momentum and in the samples."""
+    """Ten layers, differentiated in each layer's step and momentum, and then in the samples too."""
     keys = jax.random.split(jax.random.key(0), problems)
     batch = jax.vmap(lambda key: jh.random_problem(key, *case))(keys)
 
@@ -22,13 +22,14 @@ def cost(case, problems):
 
     solver = jh.FIHT(case[1], jnp.ones(10), jnp.zeros(10))
     seconds = []
-    for function in (jax.jit(loss), jax.jit(jax.grad(loss, (0, 1)))):
+    for function in map(jax.jit, (loss, jax.grad(loss), jax.grad(loss, (0, 1)))):
         jax.block_until_ready(function(solver, batch.y))
         seconds.append(best_time(lambda f=function: f(solver, batch.y), 5))
     return {
         "10 layers": f"{problems} × {case}",
         "forward ms": 1e3 * seconds[0],
         "gradient over forward": seconds[1] / seconds[0],
+        "with the samples": seconds[2] / seconds[0],
     }
 
 

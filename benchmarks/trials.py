@@ -1,8 +1,6 @@
-"""What the trials engine costs: `python -m benchmarks.trials memory|compilation`."""
+"""The memory that many trials take: `python -m benchmarks.trials`."""
 
-import argparse
 import tempfile
-import time
 
 import jax
 
@@ -25,25 +23,6 @@ def memory() -> dict[str, object]:
     }
 
 
-def compilation() -> dict[str, object]:
-    """A small sweep over 50 ranks, after one of no steps has compiled all that it needs."""
-    seconds = []
-    for trials, stopping in ((1, STOPPING | {"max_iter": 0}), (10, STOPPING)):
-        began = time.process_time()
-        jh.run_trials(jh.FIHT, 127, range(1, 51), 102, trials=trials, **stopping)
-        seconds.append(time.process_time() - began)
-    print("CPU-seconds: {:.0f} to compile and {:.0f} to solve 500 trials.".format(*seconds))
-    share = seconds[0] / sum(seconds)
-    return {"measure": "share of compilation", "value": share, "target": "< 0.5"}
-
-
-def main() -> None:
-    parts = {"memory": memory, "compilation": compilation}
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.trials", description=__doc__)
-    parser.add_argument("part", choices=parts, help="each needs a process of its own")
-    jax.config.update("jax_enable_compilation_cache", False)
-    print_table([parts[parser.parse_args().part]()])
-
-
 if __name__ == "__main__":
-    main()
+    jax.config.update("jax_enable_compilation_cache", False)
+    print_table([memory()])
