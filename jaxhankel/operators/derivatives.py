@@ -17,58 +17,68 @@ from jaxhankel.operators.numerics import divide, epsilon
 from jaxhankel.operators.tall import Columns, combine, inner, reject, scale
 
 Triplets = tuple[tuple[Columns, ...], Array]
-# (side, B) -> the columns (I − E E* / σ_i²)⁻¹ b_i, where E is the part that truncation discards.
-Resolvent = Callable[[int, Columns], Columns]
 
 
-def truncation_jvp(matrix: Any, change: Any, kept: Triplets, resolvent: Resolvent) -> Triplets:
-    """The change in the kept triplets of `matrix`, given the `change` in its leaves."""
+def spectral_jvp(matrix: Any, change: Any, kept: Triplets, every: Triplets) -> Triplets:
+    """The change in the kept triplets, in closed form from all the matrix's triplets.
+
+    With a = U* dM W̄ and b its twin for Mᵀ, u_i turns towards a discarded u_j by
+    (σ_i a_ji + σ_j b̄_ji) / (σ_i² − σ_j²), and towards the null space by dM w̄_i / σ_i.
+    """
+    (sides, values), (bases, spectrum) = kept, every
+    rank, inverse, others = len(values), divide(1, values), spectrum[:, None]
+    extra = ((0, len(spectrum) - rank), (0, 0))
+    is_kept = jnp.pad(values[:, None] > 0, extra)
+    gaps = values**2 - others**2
+    over_gap = divide(1, jnp.where(~is_kept & (gaps > 8 * epsilon(values) * values**2), gaps, 0))
+
+    moved = _moved_images(matrix, change, sides)
+    parts = [inner(basis, image) for basis, image in zip(bases, moved, strict=True)]
+    turned = []
+    for basis, image, a, b in zip(bases, moved, parts, parts[::-1], strict=True):
+        within = jnp.pad(_mixing(a[:rank], values), extra)
+        towards = jnp.where(is_kept, within, (values * a + others * b.conj()) * over_gap)
+        turned.append(scale(image, inverse) + combine(basis, towards - a * inverse))
+    return tuple(turned), jnp.diagonal(parts[0]).real
+
+
+def iterative_jvp(matrix: Any, change: Any, kept: Triplets) -> Triplets:
+    """The same from products with the matrix alone, by conjugate gradients."""
     sides, values = kept
     inverse = divide(1, values)
-
-    def oriented(m: Any) -> list[Any]:
-        return [m, m.T][: len(sides)]
-
-    def images(m: Any) -> list[Columns]:
-        return [a.times_conjugate(w) for a, w in zip(oriented(m), sides[::-1], strict=True)]
-
-    _, moved = jax.jvp(images, (matrix,), (change,))
-    core = inner(sides[0], moved[0])
-    cores = [core, core.T][: len(sides)]
-    outside = [image - combine(u, c) for image, u, c in zip(moved, sides, cores, strict=True)]
-
-    value_change = jnp.diagonal(core).real
-    turned = []
-    for side, oriented_matrix in enumerate(oriented(matrix)):
-        pull = outside[side] + scale(oriented_matrix.times_conjugate(outside[~side]), inverse)
-        within = (cores[side] - jnp.diag(value_change)) * divide(1, values[:, None] + values)
-        turned.append(scale(resolvent(side, pull), inverse) + combine(sides[side], within))
-    return tuple(turned), value_change
-
-
-def explicit_resolvent(values: Array, discarded: Triplets) -> Resolvent:
-    """The resolvent from the discarded triplets, where all of them are known."""
-    sides, tail = discarded
-    gaps = values**2 - tail[:, None] ** 2
-    open_gap = gaps > 8 * epsilon(values) * values**2
-    gain = tail[:, None] ** 2 * divide(1, jnp.where(open_gap, gaps, 0))
-    return lambda side, b: b + combine(sides[side], gain * inner(sides[side], b))
-
-
-def iterative_resolvent(matrix: Any, kept: Triplets) -> Resolvent:
-    """The resolvent by conjugate gradients, from products with the matrix alone."""
-    sides, values = kept
 
     def conjugate_gradients(apply: Callable[[Columns], Columns], b: Columns) -> Columns:
         return jax.scipy.sparse.linalg.cg(apply, b, tol=epsilon(values) ** 0.75, maxiter=200)[0]
 
-    def solve(side: int, b: Columns) -> Columns:
-        forward = matrix.T if side else matrix
+    def resolve(forward: Any, u: Columns, b: Columns) -> Columns:
+        """The columns (I − E E* / σ_i²)⁻¹ b_i, where E is the discarded part."""
 
         def apply(x: Columns) -> Columns:
-            gram = forward.times_conjugate(forward.T.times_conjugate(reject(x, sides[side])))
-            return x - scale(reject(gram, sides[side]), divide(1, values**2))
+            gram = forward.times_conjugate(forward.T.times_conjugate(reject(x, u)))
+            return x - scale(reject(gram, u), inverse**2)
 
         return jax.lax.custom_linear_solve(apply, b, conjugate_gradients, conjugate_gradients)
 
-    return solve
+    moved = _moved_images(matrix, change, sides)
+    cores = [inner(u, image) for u, image in zip(sides, moved, strict=True)]
+    outside = [image - combine(u, c) for image, u, c in zip(moved, sides, cores, strict=True)]
+    turned = []
+    for k, (u, forward) in enumerate(zip(sides, (matrix, matrix.T), strict=False)):
+        pull = outside[k] + scale(forward.times_conjugate(outside[~k]), inverse)
+        within = combine(u, _mixing(cores[k], values))
+        turned.append(scale(resolve(forward, u, pull), inverse) + within)
+    return tuple(turned), jnp.diagonal(cores[0]).real
+
+
+def _moved_images(matrix: Any, change: Any, sides: tuple[Columns, ...]) -> list[Columns]:
+    """dM W̄, and dMᵀ Ū if the sides differ."""
+
+    def images(m: Any) -> list[Columns]:
+        return [a.times_conjugate(w) for a, w in zip((m, m.T), sides[::-1], strict=False)]
+
+    return jax.jvp(images, (matrix,), (change,))[1]
+
+
+def _mixing(core: Array, values: Array) -> Array:
+    """K, which carries all of U* dM W̄ that dσ does not."""
+    return (core - jnp.diag(jnp.diagonal(core).real)) * divide(1, values[:, None] + values)

@@ -8,12 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.operators.derivatives import (
-    Triplets,
-    explicit_resolvent,
-    iterative_resolvent,
-    truncation_jvp,
-)
+from jaxhankel.operators.derivatives import Triplets, iterative_jvp, spectral_jvp
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.numerics import epsilon, in_turn
@@ -88,13 +83,6 @@ def _is_kept(values: Array, limits: Limits) -> Array:
     return (jnp.arange(len(values)) < keep) & (values > floor)
 
 
-def _only(triplets: Triplets, chosen: Array) -> Triplets:
-    """The first len(chosen) triplets, zero where not chosen."""
-    sides, values = triplets
-    count = len(chosen)
-    return tuple(scale(side[:count], chosen) for side in sides), values[:count] * chosen
-
-
 @functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
 def _leading(matrix: Matrix, rank: int, limits: Limits, guess: Columns | None) -> Triplets:
     choose = functools.partial(_is_kept, limits=limits)
@@ -109,11 +97,9 @@ def _leading_jvp(rank: int, primals: tuple, tangents: tuple) -> tuple[Triplets, 
     with jax.default_matmul_precision("highest"):
         if isinstance(matrix, Hankel):
             kept = _leading(matrix, rank, limits, guess)
-            resolvent = iterative_resolvent(matrix, kept)
-        else:
-            count = min(matrix.entries.shape) if isinstance(matrix, Dense) else 2 * len(matrix.core)
-            triplets = matrix.triplets(count, every)
-            chosen = _is_kept(triplets[1], limits) & (jnp.arange(count) < rank)
-            kept = _only(triplets, chosen[:rank])
-            resolvent = explicit_resolvent(kept[1], _only(triplets, ~chosen))
-        return kept, truncation_jvp(matrix, tangents[0], kept, resolvent)
+            return kept, iterative_jvp(matrix, tangents[0], kept)
+        count = min(matrix.entries.shape) if isinstance(matrix, Dense) else 2 * len(matrix.core)
+        sides, values = matrix.triplets(count, every)
+        chosen = _is_kept(values[:rank], limits)
+        kept = tuple(scale(side[:rank], chosen) for side in sides), values[:rank] * chosen
+        return kept, spectral_jvp(matrix, tangents[0], kept, (sides, values))
