@@ -3,6 +3,8 @@
 python -m benchmarks.scale
 """
 
+import functools
+
 import jax
 import numpy as np
 
@@ -16,17 +18,20 @@ def solve_case(name, shape, samples, damping, tol):
     jax.config.update("jax_enable_x64", True)
     problem = jh.random_problem(jax.random.key(0), shape, 10, samples, damping=damping)
 
-    def run():
-        return jh.solve(jh.FIHT(10), problem.y, problem.mask, tol=tol)
-
+    run = functools.partial(jh.solve, jh.FIHT(10), problem.y, problem.mask, tol=tol)
     solution = jax.block_until_ready(run())
-    return {
+    row = {
         "case, r = 10": name,
         "steps": int(solution.iterations),
         "error": float(jh.relative_error(solution.signal, problem.signal)),
-        "s a step, start included": best_time(run, 1) / int(solution.iterations),
+        "seconds": best_time(run, 1),
         "GB": peak_gigabytes(),
     }
+    # A difference of two runs leaves out the start, whose share depends on the number of steps.
+    fixed = functools.partial(run, tol=0.0, mixed_precision=False)
+    jax.block_until_ready(fixed(max_iter=0))
+    short, long = (best_time(functools.partial(fixed, max_iter=k), 1) for k in (1, 9))
+    return row | {"s a step in complex128": (long - short) / 8}
 
 
 def main():
