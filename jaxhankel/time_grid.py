@@ -11,6 +11,7 @@ import pandas as pd
 
 MOST_POINTS = 2**24
 
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _COMPACT_DATES = {
     6: ["%Y%m", "%y%m%d"],
     7: ["%Y%j"],
@@ -148,13 +149,13 @@ def compact_dates(numbers: np.ndarray) -> tuple[list[str], str] | None:
 def _calendar_grid(days: np.ndarray, step: pd.Timedelta | None) -> Grid:
     months = days.astype("datetime64[M]")
     into_month = (days - months).astype(int)
-    month_ends = (days + 1).astype("datetime64[M]") != months
+    month_ends = (days + _DAY).astype("datetime64[M]") != months
     usual_day = np.bincount(into_month).argmax()
     at_ends = month_ends.mean() >= (into_month == usual_day).mean()
 
     def day_in(month: np.ndarray) -> np.ndarray:
-        last = (month + 1).astype("datetime64[D]") - 1
-        return last if at_ends else np.minimum(month.astype("datetime64[D]") + usual_day, last)
+        last = month + _MONTH - _DAY
+        return last if at_ends else np.minimum(month + usual_day * _DAY, last)
 
     monthly = days == day_in(months)
     if not step and len(days) > 1 and monthly.mean() > 0.75:
