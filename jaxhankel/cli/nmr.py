@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import struct
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from jaxhankel.cli.outputs import check_outputs
+from jaxhankel.cli.outputs import check_outputs, refuse_folder
 from jaxhankel.cli.report import report
 
 if TYPE_CHECKING:
@@ -45,6 +43,7 @@ def reconstruct_nmr(
     from jaxhankel.io import nmr, write_modes
     from jaxhankel.io.nmr.formats import check_target
     from jaxhankel.plot import save
+    from jaxhankel.progress_bar import progress_bar
 
     if source.is_file() and source.name in ("ser", "fid"):
         parts = [path for path in source.parent.iterdir() if path.name.startswith(("acqu", "nus"))]
@@ -53,8 +52,7 @@ def reconstruct_nmr(
     check_target(acquired, output)
     if modes and len(acquired.axes) > 1:
         raise ValueError("--modes applies to 1-D data only; pick peaks in the completed spectrum")
-    if modes and modes.is_dir():
-        raise IsADirectoryError(f"{modes} is a folder; give the modes a file name")
+    refuse_folder(modes, "the modes")
     print(f"{source}: {acquired}", flush=True)
 
     if acquired.counts.all():
@@ -62,7 +60,7 @@ def reconstruct_nmr(
         print("  no point is missing, so the data are written as they are")
     else:
         started = time.perf_counter()
-        with progress_bar() as progress:
+        with progress_bar("columns") as progress:
             neighbors = 2 if neighbors is None else neighbors
             result = nmr.complete(acquired, neighbors, rank=rank, progress=progress)
         report(result, time.perf_counter() - started)
@@ -77,20 +75,6 @@ def reconstruct_nmr(
     if plot and figure:
         save(figure, plot, dpi=160)
     print("wrote", ", ".join(str(path) for path in (output, modes, plot) if path))
-
-
-@contextmanager
-def progress_bar() -> Iterator[Callable[[int, int], None]]:
-    """A callback that draws a bar, in a terminal and once the work proves long."""
-    from tqdm import tqdm
-
-    with tqdm(desc="columns", unit="group", disable=None, delay=1, leave=False) as bar:
-
-        def update(done: int, total: int) -> None:
-            bar.total = total
-            bar.update(done - bar.n)
-
-        yield update
 
 
 def _modes(fid: Experiment, rank: int | None) -> Modes:

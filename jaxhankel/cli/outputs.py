@@ -22,8 +22,7 @@ def check_outputs(
     if figure is not None:
         if figure.suffix.lower() not in FIGURE_FORMATS:
             raise ValueError(f"{figure}: a figure's name must end in {', '.join(FIGURE_FORMATS)}")
-        if figure.is_dir():
-            raise IsADirectoryError(f"{figure} is a folder; give the figure a file name")
+        refuse_folder(figure, "the figure")
     targets = [path for path in (*outputs, figure) if path is not None]
     sources = [path for path in inputs if path is not None]
     for position, target in enumerate(targets):
@@ -34,6 +33,12 @@ def check_outputs(
             if _overlap(target, other):
                 raise ValueError(f"the outputs {other} and {target} would overwrite each other")
         _check_target(target, force)
+
+
+def refuse_folder(path: Path | None, contents: str) -> None:
+    """Raise if a file is to be written where a folder is, which even `--force` must not replace."""
+    if path is not None and path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder; give {contents} a file name")
 
 
 def _check_target(target: Path, force: bool) -> None:

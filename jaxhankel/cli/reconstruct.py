@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from jaxhankel.cli.outputs import Force, check_outputs
+from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 
 
 def _option(help: str, *names: str, metavar: str | None = None, **more: Any) -> Any:
@@ -89,7 +89,6 @@ def reconstruct(
     }
     for_arrays = {"variable": variable, "mask": mask, "indices": indices, "axes": axes}
     for_nmr = {"schedule": schedule, "count-from": count_from}
-    for_nmr = {"schedule": schedule, "count-from": count_from}
     is_array = source.suffix.lower() in SUFFIXES
 
     if not is_array and is_nmr_input(source):
@@ -113,9 +112,8 @@ def reconstruct(
         raise ValueError(
             f"{output}: the output, like the input, must be {kind} {', '.join(SUFFIXES)}"
         )
-    for path in (output, modes):
-        if path and path.is_dir():
-            raise IsADirectoryError(f"{path} is a folder; give the output a file name")
+    refuse_folder(output, "the output")
+    refuse_folder(modes, "the modes")
     file: io.ArrayFile | io.Table
     if is_array:
         _refuse("an array file", **for_tables, **for_nmr)

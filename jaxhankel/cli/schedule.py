@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from jaxhankel.cli.outputs import Force, check_outputs
+from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 
 if TYPE_CHECKING:
     import numpy as np
@@ -42,8 +42,7 @@ def schedule(
 ) -> None:
     """Write a sampling schedule for non-uniformly sampled NMR, as a nuslist."""
     check_outputs(output, force=force)
-    if output.is_dir():
-        raise IsADirectoryError(f"{output} is a folder; give the schedule a file name")
+    refuse_folder(output, "the schedule")
     try:
         shape = tuple(map(int, grid.split(",")))[::-1]
     except ValueError:
@@ -69,8 +68,8 @@ def score(
     neighbors: Annotated[int, typer.Option(help="Columns this far apart share modes.", min=0)] = 2,
 ) -> None:
     """Undersample a full NMR experiment, rebuild it, and compare it with the original."""
-    from jaxhankel.cli.nmr import progress_bar
     from jaxhankel.io import nmr
+    from jaxhankel.progress_bar import progress_bar
 
     if [schedule, samples, fraction].count(None) != 2:
         raise ValueError("give one of --schedule, --samples and --fraction")
@@ -80,7 +79,7 @@ def score(
     else:
         mask = _draw(full.counts.shape, samples, fraction, kind, decay, seed)
     print(f"{source}: {full.undersample(mask)}", flush=True)
-    with progress_bar() as progress:
+    with progress_bar("columns") as progress:
         found = nmr.score(full, mask, neighbors, progress=progress)
     print(f"  error on the points left out, their noise included: {found.error:.1%}")
     print(f"  {found.peaks} peaks, {found.lost_peaks} lost, {found.false_peaks} false")

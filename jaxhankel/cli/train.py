@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from jaxhankel.cli.outputs import Force, check_outputs
+from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 
 if TYPE_CHECKING:
     from jaxhankel.learning import Training
@@ -60,8 +60,7 @@ def train(
     samples = (size + 1) // 2 if samples is None else samples
     if not 2 * rank <= samples <= size:
         raise ValueError(f"--samples must be from 2·rank = {2 * rank} to {size}, not {samples}")
-    if output.is_dir():
-        raise IsADirectoryError(f"{output} is a folder; give the solver a file name")
+    refuse_folder(output, "the solver")
     figure = figure or output.with_suffix(".png")
     check_outputs(output, figure=figure, force=force)
 

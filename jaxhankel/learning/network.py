@@ -7,11 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.operators.numerics import divide, power
 from jaxhankel.operators.plane_search import search_plane
 from jaxhankel.operators.pytree import Pytree, static
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.solvers.protocol import shared, whole_number
+from jaxhankel.solvers.protocol import shared
 from jaxhankel.solvers.thresholding import State, Thresholding
 
 # The search sees the tangent space alone, so far from a solution it can ask for too much.

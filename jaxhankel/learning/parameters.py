@@ -8,7 +8,8 @@ import jax
 import jax.numpy as jnp
 
 from jaxhankel.operators.pytree import is_static
-from jaxhankel.solvers.protocol import Solver, map_schedules
+from jaxhankel.solvers.protocol import Solver
+from jaxhankel.solvers.schedules import map_schedules
 
 Parameters = dict[str, Any]
 

@@ -2,7 +2,7 @@
 
 import functools
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import jax
@@ -12,13 +12,15 @@ import optax
 from jax import Array, lax
 from tqdm import tqdm
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.learning.examples import Example, Problems, Source, as_source
 from jaxhankel.learning.losses import Objective
 from jaxhankel.learning.parameters import Parameters, trainable, with_parameters
 from jaxhankel.loops.blas import single_threaded_blas
-from jaxhankel.loops.inputs import schedule_lengths
 from jaxhankel.operators.measurements import Measurements
-from jaxhankel.solvers.protocol import Solver, whole_number
+from jaxhankel.progress_bar import Report
+from jaxhankel.solvers.protocol import Solver
+from jaxhankel.solvers.schedules import check_schedules_fit
 
 # No problem's gradient counts for more than this many times the batch's median.
 _LONGEST_GRADIENT = 3.0
@@ -56,7 +58,7 @@ def learn(
     leaves: Collection[str] | None = None,
     settle: bool = True,
     remat: bool = False,
-    progress: bool | Callable[[int, int], object] | None = None,
+    progress: bool | Report | None = None,
     key: Array | None = None,
 ) -> Training:
     """Train a solver for the least mean log error after `layers` layers.
@@ -88,8 +90,7 @@ def learn(
     source, shapes = as_source(solver, problems)
     steps, batch = whole_number("steps", steps, least=1), whole_number("batch", batch, least=1)
     layers = whole_number("layers", layers, least=1)
-    if wrong := schedule_lengths(solver) - {layers}:
-        raise ValueError(f"a schedule of {min(wrong)} values does not fit {layers} layers")
+    check_schedules_fit(solver, layers)
     objective = Objective(layers, _share_to_hide(shapes, supervised, hold_out), settle, remat)
     optimizer = _default_optimizer(steps) if optimizer is None else optimizer
     key = jax.random.key(0) if key is None else key

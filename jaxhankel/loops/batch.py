@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.loops.inputs import check_shapes, is_traced
 from jaxhankel.loops.lanes import run_lanes
@@ -18,7 +19,7 @@ from jaxhankel.loops.queue import Queue
 from jaxhankel.loops.sequence import run_in_sequence
 from jaxhankel.loops.solution import Solution
 from jaxhankel.operators.measurements import Measurements
-from jaxhankel.solvers.protocol import Solver, whole_number
+from jaxhankel.solvers.protocol import Solver
 
 # Default chunks hold at most this many problems, and this many points in all.
 _CPU_CHUNK = (16, 2**17)
@@ -56,16 +57,12 @@ def solve_batch(
         raise TypeError("solve_batch cannot be traced: under jit or grad, use jax.vmap of solve")
     stopping = Stopping.checked(tol, residual_tol, max_iter)
     devices = jax.local_devices() if devices is None else list(devices)
-    if not devices:
-        raise ValueError("devices is empty")
+    check_batch_options(strategy, chunk, devices)
     on_cpu = devices[0].platform == "cpu"
-    if strategy not in (None, "threads", "lanes"):
-        raise ValueError(f'strategy must be "threads" or "lanes", not {strategy!r}')
     run = run_lanes if strategy == "lanes" or not (strategy or on_cpu) else run_in_sequence
     if chunk is None:
         problems, points = _CPU_CHUNK if on_cpu else _ACCELERATOR_CHUNK
         chunk = int(np.clip(points // np.prod(inputs.y.shape[1:]), 1, problems))
-    chunk = whole_number("chunk", chunk, least=1)
 
     workers = len(devices)
     if on_cpu:
@@ -88,6 +85,20 @@ def solve_batch(
         finally:
             queue.close()  # so that an interrupt does not wait for the whole batch
     return queue.results()
+
+
+def check_batch_options(strategy: Any, chunk: Any, devices: Sequence[Any] | None) -> None:
+    """Raise on a wrong `strategy`, `chunk` or `devices`."""
+    if strategy not in (None, "threads", "lanes"):
+        raise ValueError(f'strategy must be "threads" or "lanes", not {strategy!r}')
+    if chunk is not None:
+        whole_number("chunk", chunk, least=1)
+    if devices is None:
+        return
+    if not len(devices):
+        raise ValueError("devices is empty")
+    if not set(devices) <= set(jax.local_devices(backend=devices[0].platform)):
+        raise ValueError("devices must list this process's own devices, all of one kind")
 
 
 def _cores() -> int:

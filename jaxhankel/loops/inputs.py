@@ -11,7 +11,8 @@ from jax import Array
 from jaxhankel.operators.measurements import MeasuredSamples, Measurements
 from jaxhankel.operators.numerics import Shape, resize, root, with_precision
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.solvers.protocol import Solver, map_schedules
+from jaxhankel.solvers.protocol import Solver
+from jaxhankel.solvers.schedules import schedule_lengths
 
 
 class Inputs(NamedTuple):
@@ -79,17 +80,6 @@ def check_shapes(solver: Solver, y: Any, mask: Any, start: Any = None, batch: in
     if 0 in schedule_lengths(solver):
         raise ValueError("a schedule must hold at least one value")
     return Inputs(y, mask, start)
-
-
-def schedule_lengths(solver: Solver) -> set[int]:
-    lengths = set()
-
-    def note(schedule: Any) -> Any:
-        lengths.add(len(schedule))
-        return schedule
-
-    map_schedules(note, solver)
-    return lengths
 
 
 def _check_measurements(solver: Solver, operator: Measurements, data_shape: Shape) -> None:

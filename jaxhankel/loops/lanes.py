@@ -85,7 +85,7 @@ def _begin(
 ) -> Lanes:
     def one(inputs: Inputs) -> Lanes:
         problem = prepare(solver, with_operator(inputs, operator))
-        return problem, begin(solver, problem, jax.random.key(0) if key is None else key, stopping)
+        return problem, begin(solver, problem, key, stopping)
 
     return jax.vmap(one)(inputs)
 

@@ -3,15 +3,17 @@
 import math
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.loops.inputs import Prepared, is_traced
 from jaxhankel.loops.solution import Solution, Status
 from jaxhankel.operators.numerics import epsilon, with_precision
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.solvers.protocol import Solver, whole_number
+from jaxhankel.solvers.protocol import Solver
 
 RUNNING = -1
 DIVERGED_RESIDUAL = 1e3
@@ -55,14 +57,22 @@ def for_step(solver: Solver, layer: ArrayLike, samples: Samples) -> Solver:
     return with_precision(solver.at_layer(layer), samples.values.dtype)
 
 
-def begin(
-    solver: Solver, problem: Prepared, key: Array, stopping: Stopping, history: int | None = None
-) -> Progress:
-    samples = problem.samples
+def first_state(solver: Solver, samples: Samples, key: Array | None) -> tuple[Any, Array]:
+    """The solver's start and its residual. With no key the start is the same each time."""
     solver = for_step(solver, 0, samples)
-    state = solver.init(samples, key)
-    real = samples.weights.dtype
-    residual = jnp.asarray(solver.residual(state, samples), real)
+    state = solver.init(samples, jax.random.key(0) if key is None else key)
+    return state, jnp.asarray(solver.residual(state, samples), samples.weights.dtype)
+
+
+def begin(
+    solver: Solver,
+    problem: Prepared,
+    key: Array | None,
+    stopping: Stopping,
+    history: int | None = None,
+) -> Progress:
+    state, residual = first_state(solver, problem.samples, key)
+    real = residual.dtype
     finite = jnp.isfinite(state.signal).all()
     status = _first_true(
         (~problem.valid, Status.BAD_INPUT),

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.implicit import differentiable
@@ -17,7 +18,7 @@ from jaxhankel.loops.progress import Progress, Stopping, advance, begin, finish
 from jaxhankel.loops.solution import Solution
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.operators.numerics import epsilon, with_precision
-from jaxhankel.solvers.protocol import Solver, whole_number
+from jaxhankel.solvers.protocol import Solver
 
 # On shorter signals single precision saves too little to repay its compilation.
 _MIXED_PRECISION_POINTS = 2000
@@ -84,7 +85,6 @@ def solve_checked(
     """`solve`, for inputs whose shapes are known to be right."""
     with jax.default_matmul_precision("highest"):
         problem = prepare(solver, inputs)
-        key = jax.random.key(0) if key is None else key
         frozen = lax.stop_gradient((solver, problem))  # derivatives come from the fixed point
         if mixed_precision and _gains_from_single_precision(solver, problem):
             progress = _begin_in_single_precision(*frozen, key, stopping, history)
@@ -108,7 +108,7 @@ def _gains_from_single_precision(solver: Solver, problem: Prepared) -> bool:
 
 
 def _begin_in_single_precision(
-    solver: Solver, problem: Prepared, key: Array, stopping: Stopping, history: int | None
+    solver: Solver, problem: Prepared, key: Array | None, stopping: Stopping, history: int | None
 ) -> Progress:
     """Start, and step while single precision is enough, leaving at least one step for double."""
     single = with_precision(problem, jnp.complex64)

@@ -8,12 +8,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.loops.compilation import quick_jit
-from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare, schedule_lengths
-from jaxhankel.loops.progress import DIVERGED_RESIDUAL, for_step
+from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare
+from jaxhankel.loops.progress import DIVERGED_RESIDUAL, first_state, for_step
 from jaxhankel.loops.solution import Solution, Status
 from jaxhankel.operators.measurements import Measurements
-from jaxhankel.solvers.protocol import Solver, whole_number
+from jaxhankel.solvers.protocol import Solver
+from jaxhankel.solvers.schedules import check_schedules_fit
 
 
 def unroll(
@@ -39,8 +41,7 @@ def unroll(
     """
     inputs = check_shapes(solver, y, mask, start)
     layers = whole_number("layers", layers, least=0)
-    if wrong := schedule_lengths(solver) - {layers}:
-        raise ValueError(f"a schedule of {min(wrong)} values does not fit {layers} layers")
+    check_schedules_fit(solver, layers)
     check_values(solver, inputs)
     return _unroll(solver, inputs, key, layers, every_layer, remat)
 
@@ -59,13 +60,12 @@ def _unroll(
         signal = problem.restore(state.signal) if every_layer else None
         return state, (current.residual(state, samples), signal)
 
-    first = for_step(solver, 0, samples)
-    state = first.init(samples, jax.random.key(0) if key is None else key)
+    state, first_residual = first_state(solver, samples, key)
     if remat:
         layer = jax.checkpoint(layer, prevent_cse=False)
     state, (history, signals) = lax.scan(layer, state, jnp.arange(layers))
 
-    residual = history[-1] if layers else first.residual(state, samples)
+    residual = history[-1] if layers else first_residual
     finite = jnp.isfinite(state.signal).all()
     status = jnp.where(
         finite & (residual < DIVERGED_RESIDUAL), int(Status.OUT_OF_STEPS), int(Status.DIVERGED)

@@ -13,6 +13,7 @@ from jax import Array
 from jaxhankel.operators.factors import Basis
 from jaxhankel.operators.fourier import invert, transform
 from jaxhankel.operators.hankel import Hankel, reweight
+from jaxhankel.operators.spectral import surviving_share
 from jaxhankel.operators.tall import Columns, combine, inner, matmul, orthonormalize
 
 
@@ -56,7 +57,7 @@ class Weight(NamedTuple):
     def at(cls, subspaces: Subspaces, squared_level: Array) -> "Weight":
         left, right, core = subspaces
         grams = matmul(core, core.conj().T), matmul(core.conj().T, core)
-        return cls(left, right, *(_relief(gram / squared_level) for gram in grams))
+        return cls(left, right, *(surviving_share(gram / squared_level) for gram in grams))
 
     @classmethod
     def beyond(cls, subspaces: Subspaces, rank: int) -> "Weight":
@@ -77,23 +78,3 @@ class Weight(NamedTuple):
         spared = u.spectra * transform(with_u, signal.shape)
         spared += w.spectra * transform(with_w, signal.shape)
         return reweight(signal, matrix.rows, 2) - invert(spared.sum(0), signal.shape)
-
-
-@jax.custom_jvp
-def _relief(gram: Array) -> Array:
-    """max(1 − G^(−1/2), 0) of a Hermitian matrix."""
-    values, vectors = jnp.linalg.eigh(gram)
-    return matmul(vectors * (1 - jnp.maximum(values, 1) ** -0.5), vectors.conj().T)
-
-
-@_relief.defjvp
-def _relief_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # Divided differences in closed form: the rule of eigh is infinite at equal eigenvalues.
-    values, vectors = jnp.linalg.eigh(primals[0])
-    clipped = jnp.maximum(values, 1)
-    roots, gaps = jnp.sqrt(clipped), values[:, None] - values
-    above = (clipped[:, None] - clipped) / jnp.where(gaps == 0, 1, gaps)
-    above = jnp.where(gaps == 0, values > 1, above)
-    slopes = above / (roots[:, None] * roots * (roots[:, None] + roots))
-    turned = matmul(matmul(vectors.conj().T, tangents[0]), vectors)
-    return _relief(*primals), matmul(matmul(vectors, slopes * turned), vectors.conj().T)

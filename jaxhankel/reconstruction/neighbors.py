@@ -1,10 +1,10 @@
 """A stack of signals whose neighbours share their modes: fill it, and test the fill."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from jaxhankel.progress_bar import Report
 from jaxhankel.reconstruction.holdout import plan_holdout
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
 from jaxhankel.reconstruction.shared_modes import fill_shared_modes
@@ -20,7 +20,7 @@ def fill_with_neighbors(
     ndim: int,
     neighbors: int,
     rng: np.random.Generator,
-    report: Callable[[int, int], None],
+    report: Report,
 ) -> Outcome:
     """Fill signals that lie along the last `ndim` axes."""
     shape, seen = values.shape[-ndim:], weights > 0

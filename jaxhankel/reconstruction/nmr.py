@@ -2,18 +2,16 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
 
 import numpy as np
 from scipy import ndimage
 
+from jaxhankel.progress_bar import Report
 from jaxhankel.reconstruction.automatic import reconstruct
 from jaxhankel.reconstruction.nmr_columns import Columns
 from jaxhankel.reconstruction.nmr_experiment import Experiment
 from jaxhankel.reconstruction.result import Reconstruction
 from jaxhankel.reconstruction.shared_modes import fill_shared_modes
-
-Progress = Callable[[int, int], None]
 
 _FEWEST_POINTS = 4
 _DOUBTFUL_ERROR = 0.7
@@ -24,7 +22,7 @@ def complete(
     neighbors: int = 2,
     *,
     rank: int | None = None,
-    progress: Progress | None = None,
+    progress: Report | None = None,
 ) -> Reconstruction:
     """Fill the points that were not acquired. The result's `signal` is the completed experiment.
 
@@ -69,7 +67,7 @@ def _complete_fid(experiment: Experiment, rank: int | None) -> Reconstruction:
 
 
 def _complete_indirect(
-    experiment: Experiment, neighbors: int, progress: Progress | None
+    experiment: Experiment, neighbors: int, progress: Report | None
 ) -> Reconstruction:
     counts, columns = experiment.counts, Columns(experiment)
     stacks = columns.split()

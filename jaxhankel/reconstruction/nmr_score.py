@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from jaxhankel.reconstruction.nmr import Progress, complete
+from jaxhankel.progress_bar import Report
+from jaxhankel.reconstruction.nmr import complete
 from jaxhankel.reconstruction.nmr_experiment import Experiment
 from jaxhankel.reconstruction.nmr_quadrature import transform_direct
 from jaxhankel.reconstruction.nmr_spectrum import spectrum
@@ -42,7 +43,7 @@ def score(
     mask: np.ndarray,
     neighbors: int = 2,
     *,
-    progress: Progress | None = None,
+    progress: Report | None = None,
 ) -> Score:
     """Keep only the points of `mask`, rebuild the rest, and compare with what was acquired."""
     kept = experiment.undersample(mask)

@@ -1,5 +1,7 @@
-"""What `reconstruct` returns."""
+"""What `reconstruct` returns, pooled from the outcomes of its signals."""
 
+import math
+from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -51,3 +53,41 @@ class Outcome(NamedTuple):
     error: float  # relative
     size: float  # the norm of the missing points, which weighs `error` among several signals
     warnings: list[str]
+
+
+def pool(
+    outcomes: list[Outcome],
+    stack: tuple[int, ...],
+    signal: Any,
+    rank: int | None,
+    outliers: np.ndarray,
+    warnings: list[str],
+) -> Reconstruction:
+    """One result for a stack of signals of this shape."""
+    largest = max(outcome.size for outcome in outcomes) or 1.0
+    shares = np.array([(outcome.size / largest) ** 2 + 1e-300 for outcome in outcomes])
+    return Reconstruction(
+        signal=signal,
+        rank=rank or max(outcome.rank for outcome in outcomes),
+        method=Counter(outcome.method for outcome in outcomes).most_common(1)[0][0],
+        damped=any(outcome.damped for outcome in outcomes),
+        noise=math.hypot(*(outcome.noise for outcome in outcomes)) / math.sqrt(len(outcomes)),
+        estimated_error=math.sqrt(np.average([o.error**2 for o in outcomes], weights=shares)),
+        outliers=outliers,
+        warnings=(*_pooled_warnings(outcomes, stack), *warnings),
+    )
+
+
+def _pooled_warnings(outcomes: list[Outcome], stack: tuple[int, ...]) -> list[str]:
+    """Each warning once, with the signals that it is about."""
+    if len(outcomes) == 1:
+        return outcomes[0].warnings
+    about: dict[str, list[str]] = {}
+    for outcome, place in zip(outcomes, np.ndindex(stack), strict=True):
+        for warning in outcome.warnings:
+            about.setdefault(warning, []).append(str(place[0] if len(place) == 1 else place))
+    return [
+        f"In {len(names)} of {len(outcomes)} signals "
+        f"({', '.join(names[:5])}{', ...' * (len(names) > 5)}): {warning}"
+        for warning, names in about.items()
+    ]

@@ -6,7 +6,6 @@ shape with every mask, so they run on the host in double precision and nothing i
 """
 
 import functools
-import itertools
 import math
 import os
 from collections.abc import Callable, Sequence
@@ -18,14 +17,20 @@ from numpy.lib.array_utils import normalize_axis_tuple
 from numpy.typing import ArrayLike
 
 from jaxhankel.loops.blas import single_threaded_blas
+from jaxhankel.progress_bar import Report
 from jaxhankel.reconstruction.shared_modes_dictionary import Dictionary
 from jaxhankel.reconstruction.shared_modes_fit import Panel, Prior, learn_powers
+from jaxhankel.reconstruction.shared_modes_pieces import (
+    Box,
+    cover_with_tiles,
+    cover_with_windows,
+    signals_in,
+    taper,
+)
 
 # A fit takes time as the cube of its samples and memory as their square.
 TILE_SAMPLES = 1024
 MAX_THREADS = 8
-
-Box = tuple[slice, ...]
 
 
 class Filled(NamedTuple):
@@ -43,7 +48,7 @@ def fill_shared_modes(
     neighbors: int = 0,
     *,
     denoise: bool = False,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Report | None = None,
 ) -> Filled:
     """Fill the points of `y` where `mask` is zero.
 
@@ -79,13 +84,17 @@ def _fit(
     weights: np.ndarray,
     ndim: int,
     neighbors: int,
-    progress: Callable[[int, int], object] | None,
+    progress: Report | None,
 ) -> Filled:
     """Fit every piece of an array whose first `ndim` axes hold the sinusoids, and blend them."""
     stack = values.shape[ndim:]
-    windows = _windows(values, stack, neighbors)
+    windows = cover_with_windows(values, stack, neighbors)
     prior = Prior(_likeness(values, windows), quiet_noise(values, weights, ndim))
-    pieces = [(tile, w) for w in windows for tile in _tiles(_signals(weights, w), ndim)]
+    pieces = [
+        (tile, window)
+        for window in windows
+        for tile in cover_with_tiles(signals_in(weights, window), ndim, TILE_SAMPLES)
+    ]
     pieces.sort(key=lambda piece: piece[0])  # so that those with one mask reuse its dictionary
 
     @functools.lru_cache(maxsize=1)
@@ -104,7 +113,7 @@ def _fit(
         with single_threaded_blas():
             results = zip(pieces, pool.map(fit_piece, pieces), strict=True)
             for done, ((tile, window), result) in enumerate(results, 1):
-                fade, vote = _taper(tile + window), _taper(window)
+                fade, vote = taper(tile + window), taper(window)
                 fit[tile + window] += fade * result.signal
                 coverage[tile + window] += fade
                 variance[window] += vote * result.noise**2
@@ -146,28 +155,6 @@ def _fit_together(
     return Filled(fit.reshape(shape + stack), noise.reshape(stack), rank.reshape(stack))
 
 
-def _windows(values: np.ndarray, stack: tuple[int, ...], neighbors: int) -> list[Box]:
-    """Boxes of `2 * neighbors + 1` signals a side that cover the stack, the strongest first.
-
-    A signal is fitted best in the middle of a window, so strong regions get more windows.
-    """
-
-    def spaced(step: int) -> list[tuple[int, ...]]:
-        ends = [max(n - 2 * neighbors - 1, 0) for n in stack]
-        return list(itertools.product(*([*range(0, end, max(step, 1)), end] for end in ends)))
-
-    def box(corner: tuple[int, ...]) -> Box:
-        pairs = zip(corner, stack, strict=True)
-        return tuple(slice(start, min(start + 2 * neighbors + 1, n)) for start, n in pairs)
-
-    def weakness(corner: tuple[int, ...]) -> float:
-        return -float(np.linalg.norm(_signals(values, box(corner))))
-
-    cover = spaced(2 * neighbors)
-    between = sorted(set(spaced(neighbors)) - set(cover), key=weakness)
-    return list(map(box, sorted(cover + between[: max(64, len(between) // 4)], key=weakness)))
-
-
 def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
     """The correlation between the signals of a window, averaged over the strongest windows."""
     count = math.prod(part.stop - part.start for part in windows[0])
@@ -176,7 +163,7 @@ def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
     strongest = windows[: max(16, len(windows) // 8)]
     total = np.zeros((count, count), values.dtype)
     for window in strongest:
-        block = _signals(values, window).reshape(-1, count)
+        block = signals_in(values, window).reshape(-1, count)
         block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
         total += block.conj().T @ block
     return 0.99 * total / len(strongest) + 0.01 * np.eye(count)
@@ -195,33 +182,3 @@ def quiet_noise(values: np.ndarray, weights: np.ndarray, ndim: int) -> float:
     # A periodogram of noise has twice its squared mean as its mean square; lines raise that.
     peakedness = np.median((spectra**2).mean(grid) / spectra.mean(grid) ** 2)
     return float(powers[quiet].max()) if peakedness < 2.15 else 0.0
-
-
-def _tiles(weights: np.ndarray, ndim: int) -> list[Box]:
-    """Overlapping boxes that cover a signal and hold about `TILE_SAMPLES` samples at most."""
-    shape = weights.shape[:ndim]
-    observed = (weights > 0).reshape(*shape, -1).mean(-1)
-    shares = np.ones(ndim)
-    while observed.sum() * shares.prod() > TILE_SAMPLES:
-        shares[np.argmax(shares * shape)] *= 0.8
-    runs = []
-    for axis, share in enumerate(shares):
-        counts = observed.sum(tuple(other for other in range(ndim) if other != axis)).cumsum()
-        starts = np.linspace(0, 1 - share, math.ceil((1 - share) / (0.7 * share)) + 1)
-        first = np.searchsorted(counts, starts * counts[-1])
-        last = np.searchsorted(counts, (starts + share) * counts[-1]) + 1
-        first[0], last[-1] = 0, shape[axis]
-        runs.append([slice(a, min(b, shape[axis])) for a, b in zip(first, last, strict=True)])
-    return list(itertools.product(*runs))
-
-
-def _signals(array: np.ndarray, window: Box) -> np.ndarray:
-    """The signals of a window, whole."""
-    return array[(slice(None),) * (array.ndim - len(window)) + window]
-
-
-def _taper(box: Box) -> np.ndarray:
-    """Positive weights that fall towards the faces of a box, where a fit knows least."""
-    lengths = [part.stop - part.start for part in box]
-    arches = [np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in lengths]
-    return functools.reduce(np.multiply.outer, arches, np.ones(()))

@@ -87,10 +87,7 @@ def _draw(
     n, d = math.prod(shape), len(shape)
     spots, decays, offsets, strengths = jax.random.uniform(mode_key, (4, rank, max(d, 2)))
 
-    # Uniform points on a circle shortened by the gaps, with a gap put back after each.
-    spots = spots[:, :d]
-    order = (spots[:, None] > spots).sum(1)
-    frequencies = (spots * (1 - rank * separation) + order * separation + offsets[0, :d]) % 1
+    frequencies = separate(spots[:, :d], rank, separation, offsets[0, :d])
     dampings = damping * (1 + decays[:, :d]) / 2
     amplitudes = (1 + 10 ** (strengths[:, 0] / 2)) * jnp.exp(2j * math.pi * strengths[:, 1])
     signal = synthesize(frequencies, dampings, amplitudes, shape)
@@ -102,7 +99,22 @@ def _draw(
         mask = (jax.random.permutation(mask_key, n) < samples).reshape(shape)
     clean = jnp.where(mask > 0, signal, 0)
     gaussian = jnp.where(mask > 0, jax.random.normal(noise_key, shape, signal.dtype), 0)
-    y = clean + noise * jnp.sqrt(divide(power(clean).sum(), power(gaussian).sum())) * gaussian
+    y = add_noise(clean, gaussian, noise)
     if d == 1:
         frequencies, dampings = frequencies[:, 0], dampings[:, 0]
     return Problem(y, mask, signal, frequencies, dampings, amplitudes)
+
+
+def separate(spots: Array, rank: ArrayLike, separation: Array, turn: Array) -> Array:
+    """Move the first `rank` of some uniform points on a circle at least `separation` apart.
+
+    The circle is shortened by the gaps, one is put back after each point, and all are turned.
+    """
+    counted = jnp.arange(len(spots)) < rank
+    order = ((spots[:, None] > spots) & counted[:, None]).sum(1)
+    return (spots * (1 - rank * separation) + order * separation + turn) % 1
+
+
+def add_noise(clean: Array, gaussian: Array, level: ArrayLike) -> Array:
+    """clean + level · ‖clean‖ g / ‖g‖."""
+    return clean + level * jnp.sqrt(divide(power(clean).sum(), power(gaussian).sum())) * gaussian

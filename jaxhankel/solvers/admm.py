@@ -5,11 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.operators.interpolation import keep_samples
 from jaxhankel.operators.numerics import power, relative_norm, select
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.anderson import History, empty_history, extrapolate
-from jaxhankel.solvers.protocol import Solver, static, whole_number
+from jaxhankel.solvers.protocol import Solver, static
 
 # A step takes the eigenvectors of a dense matrix, and the history holds two dozen such matrices.
 _MOST_ROWS = 2048

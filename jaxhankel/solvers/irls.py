@@ -9,11 +9,12 @@ from jax import Array
 from jax.scipy.sparse.linalg import cg
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.operators.hankel import hankel, pencil_grids, reweight
 from jaxhankel.operators.numerics import Shape, epsilon, power, relative_norm
 from jaxhankel.operators.reweighting import Subspaces, Weight, follow_subspaces
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.solvers.protocol import Solver, static, whole_number
+from jaxhankel.solvers.protocol import Solver, static
 
 # Singular vectors followed beyond the rank: for σ_(r+1), and for values that rise above ε.
 _SPARE = 6

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import positive
 from jaxhankel.operators.factored_loss import descent, loss_along
 from jaxhankel.operators.factors import spans
 from jaxhankel.operators.hankel import Pencil
@@ -34,8 +35,7 @@ class PGD(Factored):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.row_limit > 0:
-            raise ValueError(f"row_limit must be positive, not {self.row_limit}")
+        positive("row_limit", self.row_limit)
 
     def init(self, samples: Samples, key: Array) -> State:
         factors = self.first_factors(samples, key)

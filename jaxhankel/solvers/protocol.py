@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import numbers
 from collections.abc import Callable
 from typing import Any, ClassVar, Self
 
@@ -12,10 +11,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.operators.hankel import Pencil, pencil_grids
 from jaxhankel.operators.numerics import Shape, power, relative_norm, resize
 from jaxhankel.operators.pytree import Pytree, is_static, static
 from jaxhankel.operators.sampling import Samples
+from jaxhankel.solvers.schedules import map_schedules
 
 __all__ = ["Samples", "Solver", "shared", "static"]
 
@@ -120,33 +121,6 @@ def _as_node(value: Any) -> Any:
     if callable(value) and jax.tree_util.all_leaves([value]):
         return jax.tree_util.Partial(value)
     return value
-
-
-def map_schedules(function: Callable[[Any], Any], tree: Any, ndim: int = 1) -> Any:
-    """Apply a function to each schedule in a solver, or with `ndim=0` to each constant."""
-    if not isinstance(tree, Pytree):
-        if jax.tree_util.all_leaves([tree]):
-            return function(tree) if np.ndim(tree) == ndim else tree
-        return jax.tree.map(
-            lambda node: map_schedules(function, node, ndim), tree, is_leaf=lambda n: n is not tree
-        )
-    children = [
-        getattr(tree, field.name)
-        if field.metadata.get("shared")
-        else map_schedules(function, getattr(tree, field.name), ndim)
-        for field in dataclasses.fields(tree)  # type: ignore[arg-type]
-        if not is_static(field)
-    ]
-    return jax.tree.unflatten(jax.tree.structure(tree), jax.tree.leaves(children))
-
-
-def whole_number(name: str, value: Any, least: int) -> int:
-    """The value as an int, or an error that names it."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if value < least:
-        raise ValueError(f"{name} must be at least {least}, not {value}")
-    return int(value)
 
 
 def check_rank_fits(rank: int, shape: Shape, pencil: Pencil = None) -> None:

@@ -6,13 +6,14 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import share, whole_number
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import hankel, hankel_average
 from jaxhankel.operators.interpolation import keep_samples
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.tracking import truncate_mixture
 from jaxhankel.solvers.low_rank import LowRank
-from jaxhankel.solvers.protocol import static, whole_number
+from jaxhankel.solvers.protocol import static
 from jaxhankel.solvers.starts import one_step
 
 
@@ -44,8 +45,8 @@ class PWGD(LowRank):
     def __post_init__(self) -> None:
         super().__post_init__()
         whole_number("power_steps", self.power_steps, least=1)
-        if isinstance(self.relaxation, int | float) and not 0 < self.relaxation <= 1:
-            raise ValueError(f"relaxation must be over 0 and at most 1, not {self.relaxation}")
+        if isinstance(self.relaxation, int | float):
+            share("relaxation", self.relaxation)
 
     def init(self, samples: Samples, key: Array) -> State:
         factors = one_step(samples, self.rank, key, keep=self.modes)

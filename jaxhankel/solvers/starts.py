@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.arguments import positive, whole_number
 from jaxhankel.operators.factors import Factors, grid_shape, spans
 from jaxhankel.operators.hankel import Hankel, Pencil, hankel, hankel_average, working_shape
 from jaxhankel.operators.numerics import power, resize
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.tangent import project_to_tangent
 from jaxhankel.operators.truncation import refactor, truncate, truncate_roughly
-from jaxhankel.solvers.protocol import whole_number
 
 
 def first_matrix(samples: Samples, pencil: Pencil = None) -> Hankel:
@@ -60,8 +60,7 @@ class Resampled:
 
     def __post_init__(self) -> None:
         whole_number("rounds", self.rounds, least=0)
-        if not self.incoherence > 0:
-            raise ValueError(f"incoherence must be positive, not {self.incoherence}")
+        positive("incoherence", self.incoherence)
 
     def __call__(
         self,

@@ -122,17 +122,24 @@ class Thresholding(LowRank):
             return new
         before, after = samples.residual(state.signal), samples.residual(new.signal)
         rounding = 100 * epsilon(before)
-        slow = self.grow & (after > _SLOW_PROGRESS * before + rounding)
+        new = self._grown(new, slow=self.grow & (after > _SLOW_PROGRESS * before + rounding))
+        if self.safeguard:
+            new = self._guarded(state, new, samples, worse=~(after <= before + rounding))
+        return new
+
+    def _grown(self, state: State, slow: Array) -> State:
+        """Count a slow step, and allow one more mode after enough of them in a row."""
         slow &= state.rank < self.modes
         add, waited = jnp.divmod((state.waited + 1) * slow, _PATIENCE)
-        new = new._replace(rank=state.rank + add, waited=waited, provisional=slow)
-        if not self.safeguard:
-            return new
+        return state._replace(rank=state.rank + add, waited=waited, provisional=slow)
+
+    def _guarded(self, state: State, new: State, samples: Samples, worse: Array) -> State:
+        """Undo a step that made the fit worse and halve the next, unless it could not overshoot."""
         bold = self._coefficients(state, samples)[0] * state.trust > samples.safe_step
         undone = state._replace(
             previous=state.signal, trust=state.trust / 2, provisional=jnp.array(True)
         )
-        return select(bold & ~(after <= before + rounding), undone, new)
+        return select(bold & worse, undone, new)
 
     def change(self, previous: State, state: State) -> Array:
         return jnp.where(state.provisional, jnp.inf, super().change(previous, state))

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxhankel.operators.numerics import Shape, divide, power
-from jaxhankel.signals.problems import random_problem
+from jaxhankel.operators.numerics import Shape
+from jaxhankel.signals.problems import add_noise, random_problem, separate
 from jaxhankel.signals.synthesis import synthesize
 from jaxhankel.trials.settings import Conditions
 
@@ -75,13 +75,10 @@ def _draw_one(
     pool = random_problem(key, shape, width + 1, samples, damping=damping, noise=1.0)
     kept = jnp.arange(width + 1) < rank
 
-    # Shorten the circle by the gaps, put one back after each mode, and turn by the spare mode.
     spots = pool.frequencies.reshape(width + 1, -1)
-    order = ((spots[:, None] > spots) & kept[:, None]).sum(1)
-    frequencies = (spots * (1 - rank * separation) + order * separation + spots[-1]) % 1
+    frequencies = separate(spots, rank, separation, turn=spots[-1])  # by the spare mode
     dampings = pool.dampings.reshape(spots.shape)
     signal = synthesize(frequencies, dampings, pool.amplitudes * kept, shape)
 
     clean, gaussian = signal * pool.mask, (pool.y - pool.signal) * pool.mask
-    gain = noise * jnp.sqrt(divide(power(clean).sum(), power(gaussian).sum()))
-    return clean + gain * gaussian, pool.mask, signal
+    return add_noise(clean, gaussian, noise), pool.mask, signal

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxhankel.arguments import whole_number
 from jaxhankel.loops.progress import Stopping
 from jaxhankel.operators.numerics import Shape
 from jaxhankel.signals.synthesis import as_shape
-from jaxhankel.solvers.protocol import whole_number
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,32 +74,6 @@ class Grid:
                 "cycles a sample, such as 1.5 / n"
             )
         return cls(ranks, samples, noise, separation, _count("trials", trials), search)
-
-
-def check_batch_options(strategy: Any, chunk: Any, devices: Any) -> None:
-    """Raise now what `solve_batch` would raise only after the folder was made."""
-    if strategy not in (None, "threads", "lanes"):
-        raise ValueError(f'strategy must be "threads" or "lanes", not {strategy!r}')
-    if chunk is not None:
-        whole_number("chunk", chunk, least=1)
-    if devices is not None and not (
-        devices and set(devices) <= set(jax.local_devices(backend=devices[0].platform))
-    ):
-        raise ValueError("devices must list one or more of this process's own devices")
-
-
-def share(name: str, value: float) -> float:
-    """A value in (0, 1], or an error that names it."""
-    if not 0 < value <= 1:
-        raise ValueError(f"{name} must be over 0 and at most 1, not {value}")
-    return value
-
-
-def positive(name: str, value: float) -> float:
-    """A value over 0, or an error that names it."""
-    if not value > 0:
-        raise ValueError(f"{name} must be positive, not {value}")
-    return value
 
 
 def _axis(name: str, given: Any, check: Any) -> tuple[Any, ...]:

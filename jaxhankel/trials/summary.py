@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from jaxhankel.arguments import share
 from jaxhankel.trials.records import Cell
-from jaxhankel.trials.settings import share
 
 
 def success_rates(table: pd.DataFrame, confidence: float = 0.95) -> pd.DataFrame:

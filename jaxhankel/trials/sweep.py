@@ -10,6 +10,8 @@ from jax import Array
 from jax.typing import DTypeLike
 from tqdm import tqdm
 
+from jaxhankel.arguments import positive, share
+from jaxhankel.loops.batch import check_batch_options
 from jaxhankel.loops.progress import Stopping
 from jaxhankel.operators.numerics import Shape
 from jaxhankel.trials import hosts
@@ -18,7 +20,7 @@ from jaxhankel.trials.lineup import Lineup, Solvers
 from jaxhankel.trials.records import Ledger, as_table
 from jaxhankel.trials.runner import Runner
 from jaxhankel.trials.searches import explore
-from jaxhankel.trials.settings import Conditions, Grid, check_batch_options, positive, share
+from jaxhankel.trials.settings import Conditions, Grid
 
 
 def run_trials(

@@ -1,0 +1,61 @@
+"""Overlapping pieces of a stack: windows of neighbouring signals, and tiles of a long signal."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+Box = tuple[slice, ...]
+
+
+def cover_with_windows(values: np.ndarray, stack: tuple[int, ...], neighbors: int) -> list[Box]:
+    """Boxes of `2 * neighbors + 1` signals a side that cover the stack, the strongest first.
+
+    A signal is fitted best in the middle of a window, so strong regions get more windows.
+    """
+
+    def spaced(step: int) -> list[tuple[int, ...]]:
+        ends = [max(n - 2 * neighbors - 1, 0) for n in stack]
+        return list(itertools.product(*([*range(0, end, max(step, 1)), end] for end in ends)))
+
+    def box(corner: tuple[int, ...]) -> Box:
+        pairs = zip(corner, stack, strict=True)
+        return tuple(slice(start, min(start + 2 * neighbors + 1, n)) for start, n in pairs)
+
+    def weakness(corner: tuple[int, ...]) -> float:
+        return -float(np.linalg.norm(signals_in(values, box(corner))))
+
+    cover = spaced(2 * neighbors)
+    between = sorted(set(spaced(neighbors)) - set(cover), key=weakness)
+    return list(map(box, sorted(cover + between[: max(64, len(between) // 4)], key=weakness)))
+
+
+def cover_with_tiles(weights: np.ndarray, ndim: int, most: int) -> list[Box]:
+    """Overlapping boxes that cover a signal and hold about `most` samples at most."""
+    shape = weights.shape[:ndim]
+    observed = (weights > 0).reshape(*shape, -1).mean(-1)
+    shares = np.ones(ndim)
+    while observed.sum() * shares.prod() > most:
+        shares[np.argmax(shares * shape)] *= 0.8
+    runs = []
+    for axis, share in enumerate(shares):
+        counts = observed.sum(tuple(other for other in range(ndim) if other != axis)).cumsum()
+        starts = np.linspace(0, 1 - share, math.ceil((1 - share) / (0.7 * share)) + 1)
+        first = np.searchsorted(counts, starts * counts[-1])
+        last = np.searchsorted(counts, (starts + share) * counts[-1]) + 1
+        first[0], last[-1] = 0, shape[axis]
+        runs.append([slice(a, min(b, shape[axis])) for a, b in zip(first, last, strict=True)])
+    return list(itertools.product(*runs))
+
+
+def signals_in(array: np.ndarray, window: Box) -> np.ndarray:
+    """The signals of a window, whole."""
+    return array[(slice(None),) * (array.ndim - len(window)) + window]
+
+
+def taper(box: Box) -> np.ndarray:
+    """Positive weights that fall towards the faces of a box, where a fit knows least."""
+    lengths = [part.stop - part.start for part in box]
+    arches = [np.sin(np.pi * (np.arange(n) + 0.5) / n) ** 2 for n in lengths]
+    return functools.reduce(np.multiply.outer, arches, np.ones(()))
