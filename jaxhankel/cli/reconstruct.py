@@ -5,6 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
+from jaxhankel.cli.lists import whole_numbers
 from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 
 
@@ -76,7 +77,7 @@ def reconstruct(
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
     from jaxhankel.cli.nmr import is_nmr_input, reconstruct_nmr
-    from jaxhankel.io.arrays import SUFFIXES
+    from jaxhankel.io.variables import SUFFIXES
 
     for_tables = {
         "time": time,
@@ -89,6 +90,7 @@ def reconstruct(
     }
     for_arrays = {"variable": variable, "mask": mask, "indices": indices, "axes": axes}
     for_nmr = {"schedule": schedule, "count-from": count_from}
+    shape = None if grid is None else whole_numbers(grid, "--grid")
     is_array = source.suffix.lower() in SUFFIXES
 
     if not is_array and is_nmr_input(source):
@@ -101,7 +103,7 @@ def reconstruct(
             rank=rank,
             plot=plot,
             modes=modes,
-            grid=_whole_numbers(grid, "--grid"),
+            grid=shape,
             count_from=count_from,
             force=force,
         )
@@ -122,7 +124,7 @@ def reconstruct(
             variable=variable,
             mask=mask,
             indices=indices,
-            shape=_whole_numbers(grid, "--grid"),
+            shape=shape,
             missing=missing or (),
         )
     else:
@@ -142,7 +144,7 @@ def reconstruct(
         file,
         output,
         rank=rank,
-        axes=_whole_numbers(axes, "--axes"),
+        axes=None if axes is None else whole_numbers(axes, "--axes"),
         neighbors=neighbors or 0,
         figure=plot,
         modes=modes,
@@ -154,10 +156,3 @@ def _refuse(kind: str, **options: object) -> None:
     for name, value in options.items():
         if value is not None:
             raise ValueError(f"--{name} does not apply to {kind}")
-
-
-def _whole_numbers(text: str | None, option: str) -> tuple[int, ...] | None:
-    try:
-        return None if text is None else tuple(map(int, text.split(",")))
-    except ValueError:
-        raise ValueError(f"{option} takes whole numbers between commas, not {text!r}") from None

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from jaxhankel.cli.lists import whole_numbers
 from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 
 if TYPE_CHECKING:
@@ -43,10 +44,7 @@ def schedule(
     """Write a sampling schedule for non-uniformly sampled NMR, as a nuslist."""
     check_outputs(output, force=force)
     refuse_folder(output, "the schedule")
-    try:
-        shape = tuple(map(int, grid.split(",")))[::-1]
-    except ValueError:
-        raise ValueError(f"the grid is whole numbers between commas, not {grid!r}") from None
+    shape = whole_numbers(grid, "the grid")[::-1]
 
     from jaxhankel.io.nmr import write_nuslist
 

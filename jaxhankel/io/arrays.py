@@ -1,24 +1,16 @@
-"""Arrays with gaps in .npy, .npz and MATLAB .mat files. Nothing is ever unpickled."""
+"""A signal with gaps, found among the arrays of a .npy, .npz or MATLAB .mat file."""
 
 import math
-import re
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxhankel.storage import atomic_path
+from jaxhankel.io.variables import SUFFIXES, array_format, read_variables, write_variables
 from jaxhankel.time_grid import check_size
-
-SUFFIXES = (".npy", ".npz", ".mat")
-
-_MATLAB_PLAIN = re.compile(r"double|single|logical|char|u?int\d+")
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -46,17 +38,7 @@ class ArrayFile:
         """
         ((name, y),) = self.signals.items()
         signal = np.where(np.isnan(y), filled.get(name, y), y).astype(y.dtype).reshape(self._shape)
-        variables = self._variables | {name: signal}
-        suffix = _suffix(Path(path))
-        with atomic_path(Path(path)) as temporary, temporary.open("wb") as file:
-            if suffix == ".npy":
-                np.save(file, signal, allow_pickle=False)
-            elif suffix == ".npz":
-                _write_npz(file, variables)
-            else:
-                from scipy.io import savemat
-
-                savemat(file, variables, oned_as="column")
+        write_variables(Path(path), self._variables | {name: signal}, name)
 
 
 def read_array(
@@ -80,8 +62,8 @@ def read_array(
         missing: Numbers that mark a gap, such as "0".
     """
     path = Path(path)
-    variables, left_out = _read_variables(path)
-    from_matlab = _suffix(path) == ".mat"
+    variables, left_out = read_variables(path)
+    from_matlab = array_format(path) == ".mat"
     if mask is None and indices is None and "mask" in variables and variable != "mask":
         mask = "mask"
     try:
@@ -109,12 +91,6 @@ def read_array(
         notes.append(f"not plain arrays, so not read or copied: {', '.join(left_out)}")
     is_vector = y.ndim == 2 and 1 in y.shape  # MATLAB has no 1-D arrays.
     return ArrayFile({name: y.ravel() if is_vector else y}, notes, variables, y.shape)
-
-
-def _suffix(path: Path) -> str:
-    if path.suffix.lower() not in SUFFIXES:
-        raise ValueError(f"{path}: the name of an array file must end in {', '.join(SUFFIXES)}")
-    return path.suffix.lower()
 
 
 def _signal_name(
@@ -154,7 +130,7 @@ def _read_mask(
     if str(source) in variables or Path(source).suffix.lower() not in SUFFIXES:
         mask = _variable(variables, str(source))
     else:
-        others, _ = _read_variables(Path(source))
+        others, _ = read_variables(Path(source))
         mask = next(iter(others.values())) if len(others) == 1 else _variable(others, "mask")
     if mask.dtype.kind not in "biuf" or not np.isin(mask, (0, 1)).all():
         raise ValueError(f"the mask {source} must hold 0 and 1; for a list of points use --indices")
@@ -188,86 +164,3 @@ def _keep_listed(
     np.add.at(totals, places, values)  # A point drawn twice gets its mean.
     means = np.where(counts > 0, totals / np.maximum(counts, 1), np.nan)
     return means.astype(y.dtype).reshape(shape, order=order)
-
-
-def _read_variables(path: Path) -> tuple[dict[str, np.ndarray], list[str]]:
-    """A file's plain arrays, and the names of its other contents."""
-    readers: dict[str, Callable[[IO[bytes]], dict[str, np.ndarray | None]]] = {
-        ".npy": lambda file: {"y": _read_npy(file)},
-        ".npz": _read_npz,
-        ".mat": _read_mat,
-    }
-    with path.open("rb") as file:
-        try:
-            found = readers[_suffix(path)](file)
-        except ValueError as error:
-            raise ValueError(f"{path}: {error}") from None
-    plain = {name: array for name, array in found.items() if array is not None}
-    return plain, [name for name in found if name not in plain]
-
-
-@contextmanager
-def _unless_damaged(kind: str, *more: type[Exception]) -> Iterator[None]:
-    signs = (ValueError, OSError, EOFError, zipfile.BadZipFile, zlib.error) + more
-    try:
-        yield
-    except signs as error:
-        raise ValueError(f"the file is cut off, damaged or not {kind} ({error})") from None
-
-
-def _read_npy(file: IO[bytes]) -> np.ndarray | None:
-    npy = np.lib.format
-    with _unless_damaged("a NumPy array"):
-        is_first_version = npy.read_magic(file) == (1, 0)
-        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, _, dtype = read_header(file)
-    check_size(math.prod(shape), f"an array of shape {shape} has")
-    if dtype.hasobject:
-        return None
-    with _unless_damaged("a NumPy array"):
-        file.seek(0)
-        return npy.read_array(file, allow_pickle=False)
-
-
-def _read_npz(file: IO[bytes]) -> dict[str, np.ndarray | None]:
-    with _unless_damaged("a .npz archive"):
-        archive = zipfile.ZipFile(file)
-        members = {name: archive.open(name) for name in archive.namelist()}
-    return {
-        name.removesuffix(".npy"): _read_npy(member) if name.endswith(".npy") else None
-        for name, member in members.items()
-    }
-
-
-def _write_npz(file: IO[bytes], variables: dict[str, np.ndarray]) -> None:
-    # numpy.savez would mistake a variable called "file" for its own argument.
-    with zipfile.ZipFile(file, "w") as archive:
-        for name, array in variables.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
-
-
-def _read_mat(file: IO[bytes]) -> dict[str, np.ndarray | None]:
-    from scipy.io import loadmat, matlab, whosmat
-
-    if file.read(10) == b"MATLAB 7.3":
-        raise ValueError("MATLAB's -v7.3 format is not read; save the file with -v7")
-    damage = (matlab.MatReadError, TypeError, IndexError)
-    with _unless_damaged("a MATLAB file", *damage):
-        contents = whosmat(file)
-    classes = {name: kind for name, _, kind in contents if _MATLAB_PLAIN.fullmatch(kind)}
-    for name, shape, _ in contents:
-        if name in classes:
-            check_size(math.prod(shape), f"{name} has")
-    with _unless_damaged("a MATLAB file", *damage):
-        loaded = loadmat(file, variable_names=list(classes))
-
-    def restored(name: str) -> np.ndarray | None:
-        # MATLAB stores whole-numbered doubles, and logicals, as small integers.
-        array = loaded.get(name)
-        if not isinstance(array, np.ndarray):
-            return None
-        dtype = {"logical": bool, "double": float}.get(classes[name])
-        return array.astype(dtype) if dtype and array.dtype.kind in "iu" else array
-
-    return {name: restored(name) for name, _, _ in contents}

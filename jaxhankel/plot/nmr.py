@@ -33,8 +33,7 @@ def contours(
         lowest: The lowest contour as a share of the tallest peak. By default it clears the noise.
         ax: Where to draw.
     """
-    from jaxhankel.reconstruction.nmr_score import noise_level
-    from jaxhankel.reconstruction.nmr_spectrum import spectrum
+    from jaxhankel.reconstruction.nmr_spectrum import noise_level, spectrum
 
     if lowest is not None and not 0 < lowest < 1:
         raise ValueError(f"lowest is a share of the tallest peak, between 0 and 1, not {lowest}")

@@ -9,7 +9,7 @@ from jaxhankel.progress_bar import Report
 from jaxhankel.reconstruction.nmr import complete
 from jaxhankel.reconstruction.nmr_experiment import Experiment
 from jaxhankel.reconstruction.nmr_quadrature import transform_direct
-from jaxhankel.reconstruction.nmr_spectrum import spectrum
+from jaxhankel.reconstruction.nmr_spectrum import noise_level, spectrum
 
 _STRONG_COLUMNS = 48
 # A peak stands this many standard deviations above the noise, and at this share of the tallest.
@@ -88,11 +88,6 @@ def compare_peaks(heights: np.ndarray, truth: np.ndarray) -> tuple[int, float, f
         return 0, np.nan, np.nan, 0, int(false)
     weakest = errors[: max(len(errors) // 3, 1)]
     return len(errors), float(np.median(errors)), float(np.median(weakest)), int(lost), int(false)
-
-
-def noise_level(heights: np.ndarray) -> float:
-    """The standard deviation of a spectrum's noise, from its median, which peaks barely move."""
-    return float(np.median(np.abs(heights)) / 0.6745)
 
 
 def _peaks(heights: np.ndarray, level: float) -> np.ndarray:

@@ -55,6 +55,11 @@ def phase_ramp(phase: tuple[float, float], size: int) -> np.ndarray:
     return np.exp(-1j * (phase[0] + phase[1] * (np.arange(size) - size // 2) / size))
 
 
+def noise_level(heights: np.ndarray) -> float:
+    """The standard deviation of a spectrum's noise, from its median, which peaks barely move."""
+    return float(np.median(np.abs(heights)) / 0.6745)
+
+
 def _lines(experiment: Experiment) -> np.ndarray:
     """The spectrum of each pathway, mirrored so that a peak is at the same place in all."""
     indirect = experiment.axes[:-1]
