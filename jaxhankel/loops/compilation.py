@@ -23,14 +23,19 @@ def _has_quick_emitters() -> bool:
     return True
 
 
+@jax.jit
+def _constant() -> int:
+    """Inside a transformation that stages its work, even this is a tracer."""
+    return 0
+
+
 def quick_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """`jax.jit`, with the quick emitters when it is called outside any transformation."""
     plain = jax.jit(function, **options)
     quick = jax.jit(function, compiler_options=_QUICK, **options)
 
     def call(*arguments: Any) -> Any:
-        # Only an outermost jit may carry options. Inside one, even device_put gives a tracer.
-        nested = is_traced(arguments, jax.device_put(0))
+        nested = is_traced(arguments, _constant())  # only an outermost jit may carry options
         return (plain if nested or not _has_quick_emitters() else quick)(*arguments)
 
     return call

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxhankel.operators.measurements import MeasuredSamples, Measurements
-from jaxhankel.operators.numerics import Shape, resize, root, with_precision
+from jaxhankel.operators.numerics import Shape, over_real, resize, root, with_precision
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import schedule_lengths
@@ -144,18 +144,13 @@ def prepare(solver: Solver, inputs: Inputs) -> Prepared:
     # In two stages, so that no square overflows or underflows.
     largest = jax.lax.stop_gradient(jnp.maximum(jnp.abs(values.real), jnp.abs(values.imag)).max())
     largest = jnp.where(largest > 0, largest, 1)
-    samples = Samples(_over(values, largest), weights)
+    samples = Samples(over_real(values, largest), weights)
     if isinstance(mask, Measurements):
         samples = MeasuredSamples(samples.values, weights, operator=with_precision(mask, dtype))
     rms = root(samples.mean_power())
     rms = jnp.where(rms > 0, rms, 1)
 
     if start is not None:
-        start = _over(jnp.where(valid, start, 0).astype(complex_dtype), largest * rms)
-    samples = samples.replace(values=_over(samples.values, rms), guess=start)
+        start = over_real(jnp.where(valid, start, 0).astype(complex_dtype), largest * rms)
+    samples = samples.replace(values=over_real(samples.values, rms), guess=start)
     return Prepared(samples, largest * rms, like, valid)
-
-
-def _over(z: Array, real: Array) -> Array:
-    """z / real, without complex division, which squares its divisor."""
-    return jax.lax.complex(z.real / real, z.imag / real)

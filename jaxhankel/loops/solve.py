@@ -1,11 +1,8 @@
 """Run a solver until it converges."""
 
 import functools
-import math
-from typing import Any
 
 import jax
-import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
@@ -13,17 +10,12 @@ from jaxhankel.arguments import whole_number
 from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.implicit import differentiable
-from jaxhankel.loops.inputs import Inputs, Prepared, check_shapes, check_values, prepare
-from jaxhankel.loops.progress import Progress, Stopping, advance, begin, finish
+from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare
+from jaxhankel.loops.mixed_precision import begin_in_single_precision, gains_from_single_precision
+from jaxhankel.loops.progress import Stopping, advance, begin, finish
 from jaxhankel.loops.solution import Solution
 from jaxhankel.operators.measurements import Measurements
-from jaxhankel.operators.numerics import epsilon, with_precision
 from jaxhankel.solvers.protocol import Solver
-
-# On shorter signals single precision saves too little to repay its compilation.
-_MIXED_PRECISION_POINTS = 2000
-# Single precision hands over at this change or residual, or at its rounding error if that is more.
-_HANDOVER = 1e-5
 
 
 def solve(
@@ -86,8 +78,8 @@ def solve_checked(
     with jax.default_matmul_precision("highest"):
         problem = prepare(solver, inputs)
         frozen = lax.stop_gradient((solver, problem))  # derivatives come from the fixed point
-        if mixed_precision and _gains_from_single_precision(solver, problem):
-            progress = _begin_in_single_precision(*frozen, key, stopping, history)
+        if mixed_precision and gains_from_single_precision(solver, problem):
+            progress = begin_in_single_precision(*frozen, key, stopping, history)
         else:
             progress = begin(*frozen, key, stopping, history)
         progress = lax.while_loop(
@@ -99,30 +91,3 @@ def solve_checked(
 
 
 _solve = quick_jit(solve_checked, static_argnames=("history", "mixed_precision"))
-
-
-def _gains_from_single_precision(solver: Solver, problem: Prepared) -> bool:
-    samples = problem.samples
-    long = math.prod(samples.shape) >= _MIXED_PRECISION_POINTS
-    return solver.promotes and long and samples.values.dtype == jnp.complex128
-
-
-def _begin_in_single_precision(
-    solver: Solver, problem: Prepared, key: Array | None, stopping: Stopping, history: int | None
-) -> Progress:
-    """Start, and step while single precision is enough, leaving at least one step for double."""
-    single = with_precision(problem, jnp.complex64)
-    step = functools.partial(advance, solver, single.samples, stopping=Stopping(0, 0, 2**31 - 1))
-    rounding = epsilon(single.scale) * math.sqrt(math.prod(single.samples.shape))
-    tol, residual_tol = (jnp.maximum(2 * t, max(_HANDOVER, rounding)) for t in stopping[:2])
-
-    def enough(carry: tuple[Progress, Any]) -> Array:
-        progress, earlier_change = carry
-        at_noise_floor = (progress.change < 100 * _HANDOVER) & (progress.change > earlier_change)
-        far = (progress.change > tol) & (progress.residual > residual_tol) & ~at_noise_floor
-        return progress.running & far & (progress.iterations + 1 < stopping.max_iter)
-
-    first = begin(solver, single, key, stopping, history)
-    progress, _ = lax.while_loop(enough, lambda c: (step(c[0]), c[0].change), (first, first.change))
-    progress = with_precision(progress, jnp.complex128)
-    return progress._replace(state=solver.promote(progress.state))

@@ -12,11 +12,12 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Complex
 
+from jaxhankel.operators.corners import needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import Factors, grid_shape
 from jaxhankel.operators.fourier import invert, transform
-from jaxhankel.operators.numerics import Shape
+from jaxhankel.operators.numerics import Shape, over_real
 from jaxhankel.operators.pytree import Pytree, static
-from jaxhankel.operators.tall import Columns, weighted_sum
+from jaxhankel.operators.tall import Columns, scale
 
 Pencil = int | Shape | None
 
@@ -105,7 +106,8 @@ def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
     """H* L, the sums of the antidiagonals. A dense L needs the signal's `shape`."""
     if isinstance(matrix, Factors):
         products = matrix.sides[0].spectra * matrix.sides[-1].spectra
-        return invert(weighted_sum(products, matrix.values), grid_shape(*matrix.pencil))
+        sums = invert(scale(products, matrix.values).sum(0), grid_shape(*matrix.pencil))
+        return with_exact_ends(sums, matrix) if needs_exact_ends(matrix) else sums
     indices = _flat_indices(*pencil_grids(shape, pencil))
     if indices.shape != matrix.shape:
         raise ValueError(f"shape {shape} has a {indices.shape} Hankel matrix, not {matrix.shape}")
@@ -116,7 +118,7 @@ def hankel_average(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
     """H† L, the signal whose Hankel matrix is nearest to L. A dense L needs its `shape`."""
     sums = hankel_adjoint(matrix, shape, pencil)
     rows = matrix.pencil[0] if isinstance(matrix, Factors) else pencil
-    return sums / antidiagonal_weights(sums.shape, rows, sums.real.dtype)
+    return over_real(sums, antidiagonal_weights(sums.shape, rows, sums.real.dtype))
 
 
 def reweight(signal: Array, pencil: Pencil = None, exponent: float = 1) -> Array:

@@ -21,6 +21,11 @@ def divide(a: ArrayLike, b: ArrayLike) -> Array:
     return jnp.where(b == 0, 0, a / jnp.where(b == 0, 1, b))
 
 
+def over_real(z: Array, real: Array) -> Array:
+    """z / real without complex division, which is slow and squares its divisor."""
+    return jax.lax.complex(z.real / real, z.imag / real) if jnp.iscomplexobj(z) else z / real
+
+
 def root(x: Array) -> Array:
     """The square root, with a zero derivative at zero."""
     return jnp.where(x == 0, 0, jnp.sqrt(jnp.where(x == 0, 1, x)))

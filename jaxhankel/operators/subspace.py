@@ -10,24 +10,11 @@ from jaxhankel.operators.derivatives import Triplets
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.numerics import divide, epsilon, power
+from jaxhankel.operators.probes import filtered_probes, random_probes
 from jaxhankel.operators.small import Choice, Dense
 from jaxhankel.operators.tall import Columns, combine, inner, matmul, orthonormalize, scale
 
-_SPARE_COLUMNS = 8
 _MAX_ROUNDS = 100
-
-
-def _random_columns(matrix: Hankel, rank: int, key: Array) -> Columns:
-    width = min(rank + _SPARE_COLUMNS, math.prod(matrix.rows), math.prod(matrix.columns))
-    # A hash of the key and the index. These columns need only be generic, and JAX's own generator
-    # would add a fifth to the time that a whole solve takes to compile.
-    seed = jax.random.key_data(key).astype(jnp.uint32)
-    bits = jnp.arange(width * math.prod(matrix.columns), dtype=jnp.uint32)
-    for word in (seed[0], seed[-1], 1):
-        bits = (bits + word) * jnp.uint32(0x9E3779B1)
-        bits ^= bits >> 15
-    real, imaginary = (half.astype(jnp.float32) / 2**15 - 1 for half in (bits >> 16, bits & 0xFFFF))
-    return lax.complex(real, imaginary).astype(matrix.signal.dtype).reshape(width, *matrix.columns)
 
 
 def _unit_norm(matrix: Hankel) -> Hankel:
@@ -43,10 +30,16 @@ def sketch(matrix: Hankel, rank: int, key: Array) -> tuple[Columns, ...]:
     def power_step(right: Columns, _: None) -> tuple[Columns, None]:
         return orthonormalize(matrix.T.times_conjugate(matrix.times_conjugate(right))), None
 
-    right, _ = lax.scan(power_step, _random_columns(matrix, rank, key), length=2)
+    right, _ = lax.scan(power_step, random_probes(matrix, rank, key), length=2)
     if matrix.symmetric:
         return (right,)
     return orthonormalize(matrix.times_conjugate(right)), right
+
+
+def sketch_from_spectrum(matrix: Hankel, rank: int, key: Array) -> tuple[Columns, ...]:
+    """`sketch` at half the cost, for a long signal whose modes stand on a floor of noise."""
+    left = orthonormalize(matrix.times_conjugate(filtered_probes(matrix, rank, key)))
+    return (left,) if matrix.symmetric else (left, orthonormalize(matrix.T.times_conjugate(left)))
 
 
 def restrict(matrix: Hankel | Factors, bases: tuple[Columns, ...]) -> Dense:
@@ -61,7 +54,7 @@ def converged_triplets(
     matrix: Hankel, rank: int, choose: Choice, guess: Columns | None
 ) -> Triplets:
     """The leading triplets by subspace iteration, until ‖M w̄ − σ u‖ is near rounding level."""
-    right = _random_columns(matrix, rank, jax.random.key(0))
+    right = random_probes(matrix, rank, jax.random.key(0))
     if guess is not None:
         empty = power(guess).reshape(rank, -1).sum(1) == 0
         right = right.at[:rank].set(guess + scale(right[:rank], empty))

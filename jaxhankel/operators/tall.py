@@ -43,13 +43,6 @@ def scale(columns: Columns, factors: Array) -> Columns:
     return columns * factors.reshape(-1, *[1] * (columns.ndim - 1))
 
 
-def weighted_sum(columns: Columns, weights: Array) -> Array:
-    """A w, for real weights."""
-    flat = columns.reshape(len(columns), -1)
-    parts = (matmul(weights, part) for part in (flat.real, flat.imag))
-    return lax.complex(*parts).reshape(columns.shape[1:])
-
-
 def reject(columns: Columns, basis: Columns) -> Columns:
     """(I − Q Q*) A, for an orthonormal Q."""
     return columns - combine(basis, inner(basis, columns))

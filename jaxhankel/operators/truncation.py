@@ -13,12 +13,14 @@ from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.numerics import epsilon, in_turn
 from jaxhankel.operators.small import Dense, every
-from jaxhankel.operators.subspace import converged_triplets, restrict, sketch
+from jaxhankel.operators.subspace import converged_triplets, restrict, sketch, sketch_from_spectrum
 from jaxhankel.operators.tall import Columns, combine, orthonormalize, scale
 from jaxhankel.operators.tangent import Tangent
 
 # Up to this many entries one dense SVD is quicker than iterating to full accuracy.
 _DENSE_ENTRIES = 128 * 128
+# From this many points on, the spectrum sets the modes apart as well as products with H do.
+_POINTS_TO_RESOLVE = 2000
 
 
 def truncate(
@@ -57,6 +59,12 @@ def truncate_roughly(
 ) -> Factors:
     """T_r from a few products with random vectors: enough for a start, and exact at rank r."""
     return _truncate_within(matrix, sketch(matrix, rank, key), rank, keep)
+
+
+def truncate_noisy(matrix: Hankel, rank: int, key: Array, keep: ArrayLike | None = None) -> Factors:
+    """`truncate_roughly` for a matrix far from rank r, where quicker means do as well."""
+    method = sketch_from_spectrum if matrix.signal.size >= _POINTS_TO_RESOLVE else sketch
+    return _truncate_within(matrix, method(matrix, rank, key), rank, keep)
 
 
 def refactor(factors: Factors) -> Factors:

@@ -14,7 +14,7 @@ from jaxhankel.operators.hankel import Hankel, Pencil, hankel, hankel_average, w
 from jaxhankel.operators.numerics import power, resize
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.tangent import project_to_tangent
-from jaxhankel.operators.truncation import refactor, truncate, truncate_roughly
+from jaxhankel.operators.truncation import refactor, truncate, truncate_noisy, truncate_roughly
 
 
 def first_matrix(samples: Samples, pencil: Pencil = None) -> Hankel:
@@ -26,7 +26,9 @@ def one_step(
     samples: Samples, rank: int, key: Array, pencil: Pencil = None, keep: ArrayLike | None = None
 ) -> Factors:
     """The paper's start, T_r(H P_Ω y) / p, or T_r(H x) for a guess x."""
-    if samples.guess is not None and working_shape(samples.shape, pencil) != samples.shape:
+    if samples.guess is None:
+        return truncate_noisy(first_matrix(samples, pencil), rank, key, keep)
+    if working_shape(samples.shape, pencil) != samples.shape:
         return _extend(samples.guess, rank, key, keep)
     return truncate_roughly(first_matrix(samples, pencil), rank, key, keep)
 

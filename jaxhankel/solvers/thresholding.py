@@ -159,8 +159,8 @@ class Thresholding(LowRank):
         return jnp.count_nonzero(state.factors.values)
 
     def promote(self, state: State) -> State:
-        vectors = tuple(map(polish, state.factors.vectors))
-        return state._replace(factors=Factors.of(vectors, state.factors.values))
+        factors = Factors.of(tuple(map(polish, state.factors.vectors)), state.factors.values)
+        return state._replace(signal=hankel_average(factors), factors=factors)
 
     def fixed_point(self, state: State) -> FixedPoint:
         def iterate(solver: Self, variables: tuple[Any, ...], samples: Samples) -> tuple[Any, ...]:

@@ -1,0 +1,34 @@
+"""The shortest antidiagonals of a low-rank matrix, summed directly.
+
+An FFT gives every sum the same absolute error. The ends of a signal divide theirs by 1 where the
+middle divides by n/2, so in single precision they would hold nearly all of its rounding error.
+"""
+
+import jax.numpy as jnp
+from jax import Array
+
+from jaxhankel.operators.factors import Factors
+from jaxhankel.operators.tall import matmul, scale
+
+_POINTS = 32
+# With fewer rows than this the FFT's error at the ends is small too.
+_FEWEST_ROWS = 512
+
+
+def needs_exact_ends(factors: Factors) -> bool:
+    rows, columns = factors.pencil
+    single = factors.vectors[0].dtype == jnp.complex64
+    return single and len(rows) == 1 and min(*rows, *columns) >= _FEWEST_ROWS
+
+
+def with_exact_ends(sums: Array, factors: Factors) -> Array:
+    """H* L, with its first and last points taken from the corners of L itself."""
+    left, right = (
+        jnp.stack([side[:, :_POINTS], side[:, -_POINTS:]], axis=1)
+        for side in (factors.vectors[0], factors.vectors[-1])
+    )
+    corners = matmul(scale(left, factors.values).transpose(1, 2, 0), right.swapaxes(0, 1))
+    # Padded, and read in rows one shorter, each row moves one place on: antidiagonals line up.
+    padded = jnp.pad(corners, ((0, 0), (0, 0), (0, _POINTS))).reshape(2, -1)
+    first, last = padded[:, :-_POINTS].reshape(2, _POINTS, -1).sum(1)
+    return jnp.concatenate([first[:_POINTS], sums[_POINTS:-_POINTS], last[-_POINTS:]])

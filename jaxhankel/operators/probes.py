@@ -1,0 +1,46 @@
+"""Random vectors from which to seek a Hankel matrix's leading subspace."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxhankel.operators.fourier import invert, transform
+from jaxhankel.operators.hankel import Hankel
+from jaxhankel.operators.numerics import Shape, divide, power, root
+from jaxhankel.operators.tall import Columns
+
+_SPARE_COLUMNS = 8
+# The filter's gain levels off at 1 for bins this far above the mean, and at the least far below.
+_PEAK_OVER_MEAN, _LEAST_GAIN = 8, 1e-3
+
+
+def random_probes(matrix: Hankel, rank: int, key: Array) -> Columns:
+    """White noise, in a few more columns than `rank`."""
+    return _noise(matrix, rank, key, matrix.columns)
+
+
+def filtered_probes(matrix: Hankel, rank: int, key: Array) -> Columns:
+    """Noise that is loud only at the peaks of the signal's spectrum.
+
+    A filter by the cube of the spectrum is three products with the circulant in which the matrix
+    lies, at half the price of one. Its gain is kept within bounds, so that no mode drowns another.
+    """
+    heights = root(power(transform(matrix.signal, matrix.signal.shape)))
+    cubes = divide(heights, _PEAK_OVER_MEAN * heights.mean()) ** 3
+    gain = cubes / (1 + cubes) + _LEAST_GAIN
+    return invert(gain * _noise(matrix, rank, key, gain.shape), matrix.columns)
+
+
+def _noise(matrix: Hankel, rank: int, key: Array, grid: Shape) -> Columns:
+    width = min(rank + _SPARE_COLUMNS, math.prod(matrix.rows), math.prod(matrix.columns))
+    # A hash of the key and the index. These columns need only be generic, and JAX's own generator
+    # would add a fifth to the time that a whole solve takes to compile.
+    seed = jax.random.key_data(key).astype(jnp.uint32)
+    bits = jnp.arange(width * math.prod(grid), dtype=jnp.uint32)
+    for word in (seed[0], seed[-1], 1):
+        bits = (bits + word) * jnp.uint32(0x9E3779B1)
+        bits ^= bits >> 15
+    real, imaginary = (half.astype(jnp.float32) / 2**15 - 1 for half in (bits >> 16, bits & 0xFFFF))
+    return lax.complex(real, imaginary).astype(matrix.signal.dtype).reshape(width, *grid)
