@@ -176,6 +176,11 @@ def test_single_precision_early_steps_cost_no_accuracy():
     assert abs(mixed.iterations - double.iterations) <= 1
     assert dense.distance(mixed.signal, x) < 1e-12
     assert jh.solve(jh.FIHT(5), x, mask, tol=0, max_iter=3).iterations == 3
+    for rule in ({"tol": 1e-3}, {"tol": 1e-5}, {"tol": 0, "residual_tol": 1e-4}):
+        mixed = jh.solve(jh.FIHT(5), x, mask, **rule)
+        double = jh.solve(jh.FIHT(5), x, mask, mixed_precision=False, **rule)
+        assert mixed.iterations == double.iterations
+        assert dense.distance(mixed.signal, x) < 1.2 * dense.distance(double.signal, x)
 
 
 def test_nothing_of_size_n_squared_is_made():
