@@ -14,37 +14,24 @@ from threadpoolctl import threadpool_limits
 import jaxhankel as jh
 from benchmarks import numpy_baseline
 from benchmarks.common import best_time, print_table
+from benchmarks.paper import timing as paper
 
-# (n, r, m): the paper's mean steps for IHT and FIHT.
-CASES = {
-    (3999, 15, 800): (12, 12),
-    (3999, 15, 1200): (9, 9),
-    (3999, 30, 800): (19, 19),
-    (3999, 30, 1200): (13, 12),
-    (7999, 15, 800): (13, 12),
-    (7999, 15, 1200): (10, 10),
-    (7999, 30, 800): (24, 23),
-    (7999, 30, 1200): (15, 14),
-}
+REPEATS = 2
 
 
-def measure(case, problems, solver, mixed_precision=True, baseline=True):
-    """Mean steps, error and seconds on one case, and the baseline's seconds on its problems."""
-    rows = []
-    for seed in range(problems):
-        x, mask, _, _ = numpy_baseline.problem(*case, seed)
-        y = np.where(mask, x, 0)
-        ours = functools.partial(jh.solve, solver, y, mask, mixed_precision=mixed_precision)
-        solution = jax.block_until_ready(ours())
-        row = [int(solution.iterations), numpy_baseline.relative_error(solution.signal, x)]
-        if baseline:
-            row.append(best_time(ours, 2))
-            # One BLAS thread is the baseline's best case: with more it is slower still.
-            with threadpool_limits(1):
-                theirs = functools.partial(numpy_baseline.fiht, y, mask, case[1])
-                row.append(best_time(theirs, 1))
-        rows.append(row)
-    return np.mean(rows, axis=0)
+def measure(case, seed, mixed_precision):
+    """Our steps, and then the errors and the milliseconds of ours and the baseline."""
+    x, mask, _, _ = numpy_baseline.problem(*case, seed)
+    y, rank = np.where(mask, x, 0), case[1]
+    ours = functools.partial(jh.solve, jh.FIHT(rank), y, mask, mixed_precision=mixed_precision)
+    theirs = functools.partial(numpy_baseline.fiht, y, mask, rank)
+    solution = jax.block_until_ready(ours())
+    seconds = [best_time(ours, REPEATS)]
+    with threadpool_limits(1):  # the baseline's best case: with more threads it is slower still
+        signals = solution.signal, theirs()[0]
+        seconds.append(best_time(theirs, REPEATS))
+    errors = [numpy_baseline.relative_error(signal, x) for signal in signals]
+    return int(solution.iterations), *errors, *np.multiply(seconds, 1e3)
 
 
 def first_call():
@@ -56,22 +43,23 @@ def first_call():
 
 def speed_table(problems, mixed_precision=True):
     rows = []
-    for case, (_, paper) in CASES.items():
-        steps, error, ours, theirs = measure(case, problems, jh.FIHT(case[1]), mixed_precision)
+    for case, (*_, (paper_steps, _)) in paper.PAPER.items():
+        results = [measure(case, seed, mixed_precision) for seed in range(problems)]
+        steps, error, their_error, ours, theirs = np.mean(results, axis=0)
         rows.append(
-            {"n, r, m": case, "steps": steps, "paper's": paper, "error": error}
-            | {"ms": 1e3 * ours, "NumPy ms": round(1e3 * theirs), "speed-up": theirs / ours}
+            {"n, r, m": case, "steps": steps, "paper's": paper_steps}
+            | {"error": error, "NumPy's": their_error}
+            | {"ms": ours, "NumPy ms": round(theirs), "speed-up": theirs / ours}
         )
     mean = statistics.geometric_mean(row["speed-up"] for row in rows)
     return [*rows, dict.fromkeys(rows[0], "") | {"n, r, m": "geometric mean", "speed-up": mean}]
 
 
 def iht_table(problems):
-    rows = []
-    for case, (paper, _) in CASES.items():
-        steps, error = measure(case, problems, jh.IHT(case[1]), baseline=False)
-        rows.append({"n, r, m": case, "IHT steps": steps, "paper's": paper, "error": error})
-    return rows
+    return [
+        {"n, r, m": case, "paper's steps": steps, **paper.measure("IHT", *case, problems).mean()}
+        for case, (_, (steps, _), _) in paper.PAPER.items()
+    ]
 
 
 def main():

@@ -68,6 +68,8 @@ def run(study: Study) -> None:
         )
         figure.colorbar(ax.imshow(image, origin="lower", **style), ax=ax)
         ax.set_title(title, fontsize="medium")
+        unit = "point" if bound else "frequency"
+        ax.set(xlabel=f"{unit} on axis 2", ylabel=f"{unit} on axis 1")
     study.save(figure, "3d")
 
     paper = {"samples": 19642, "steps": 39, "seconds": 1554, "error": 3.95e-6, "peak GB": ""}
