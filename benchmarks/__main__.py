@@ -9,7 +9,7 @@ import jax
 
 from benchmarks import batch, timing
 from benchmarks.common import print_table
-from jaxhankel.storage import atomic_path
+from jaxhankel.support.storage import atomic_path
 
 
 def main():

@@ -14,9 +14,9 @@ import jaxhankel as jh
 from benchmarks.common import DATA, peak_gigabytes, print_table
 from benchmarks.numpy_baseline import ist, relative_error, schedule
 from jaxhankel.io import nmr
-from jaxhankel.reconstruction.nmr_columns import Columns
-from jaxhankel.reconstruction.nmr_quadrature import transform_direct
-from jaxhankel.reconstruction.nmr_score import compare_peaks
+from jaxhankel.nmr.columns import Columns
+from jaxhankel.nmr.quadrature import transform_direct
+from jaxhankel.nmr.score import compare_peaks
 
 FLOORS = (1e-3, 0.03)
 SEEDS = range(5)

@@ -9,7 +9,7 @@ import pandas as pd
 
 import jaxhankel as jh
 from benchmarks.common import print_table
-from jaxhankel.storage import atomic_path
+from jaxhankel.support.storage import atomic_path
 
 
 class NotRunError(Exception):

@@ -9,7 +9,7 @@ import pandas as pd
 import jaxhankel as jh
 from benchmarks.common import peak_gigabytes
 from benchmarks.paper.study import NotRunError, Study, show
-from jaxhankel.storage import read_versioned, write_versioned
+from jaxhankel.support.storage import read_versioned, write_versioned
 
 RANK = 10
 # The paper's modes are not published. Ours decay by e^-1 to e^-2 along each axis.

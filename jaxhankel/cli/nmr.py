@@ -41,9 +41,9 @@ def reconstruct_nmr(
 ) -> None:
     """Complete an experiment, write it and whatever else was asked for, and report."""
     from jaxhankel.io import nmr, write_modes
-    from jaxhankel.io.nmr.formats import check_target
+    from jaxhankel.nmr.files.formats import check_target
     from jaxhankel.plot import save
-    from jaxhankel.progress_bar import progress_bar
+    from jaxhankel.support.progress_bar import progress_bar
 
     if source.is_file() and source.name in ("ser", "fid"):
         parts = [path for path in source.parent.iterdir() if path.name.startswith(("acqu", "nus"))]
@@ -79,7 +79,7 @@ def reconstruct_nmr(
 
 def _modes(fid: Experiment, rank: int | None) -> Modes:
     """The lines of a FID, in hertz from the carrier; time starts after the filter's rise."""
-    from jaxhankel.signals.estimation import estimate_modes
+    from jaxhankel.estimation.estimate import estimate_modes
 
     ramp, spacing = fid.ramp, 1 / fid.axes[0].sweep
     return estimate_modes(fid.data[ramp:], rank, mask=fid.counts[ramp:], spacing=spacing)

@@ -67,7 +67,7 @@ def score(
 ) -> None:
     """Undersample a full NMR experiment, rebuild it, and compare it with the original."""
     from jaxhankel.io import nmr
-    from jaxhankel.progress_bar import progress_bar
+    from jaxhankel.support.progress_bar import progress_bar
 
     if [schedule, samples, fraction].count(None) != 2:
         raise ValueError("give one of --schedule, --samples and --fraction")

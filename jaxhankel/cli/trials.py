@@ -91,7 +91,7 @@ def trials(
     import pandas as pd
 
     import jaxhankel as jh
-    from jaxhankel.storage import atomic_path
+    from jaxhankel.support.storage import atomic_path
 
     if distributed:
         jax.distributed.initialize()

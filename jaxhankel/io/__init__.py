@@ -2,6 +2,6 @@
 
 from jaxhankel.io.arrays import ArrayFile, read_array
 from jaxhankel.io.modes import write_modes
-from jaxhankel.io.tables import Table, read_table
+from jaxhankel.io.tables.table import Table, read_table
 
 __all__ = ["ArrayFile", "Table", "read_array", "read_table", "write_modes"]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from jaxhankel.io.variables import SUFFIXES, array_format, read_variables, write_variables
-from jaxhankel.time_grid import check_size
+from jaxhankel.signals.time_grid import check_size
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from jaxhankel.storage import atomic_path
+from jaxhankel.support.storage import atomic_path
 
 if TYPE_CHECKING:
     from jaxhankel.signals.modes import Modes

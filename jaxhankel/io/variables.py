@@ -11,8 +11,8 @@ from typing import IO
 
 import numpy as np
 
-from jaxhankel.storage import atomic_path
-from jaxhankel.time_grid import check_size
+from jaxhankel.signals.time_grid import check_size
+from jaxhankel.support.storage import atomic_path
 
 SUFFIXES = (".npy", ".npz", ".mat")
 

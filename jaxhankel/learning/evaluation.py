@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxhankel.arguments import whole_number
 from jaxhankel.learning.examples import Problems, Source, Stack, as_source
-from jaxhankel.loops.blas import single_threaded_blas
+from jaxhankel.linalg.numerics import relative_error
 from jaxhankel.loops.unroll import unroll
-from jaxhankel.operators.numerics import relative_error
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.blas import single_threaded_blas
 
 
 def evaluate(

@@ -10,8 +10,8 @@ from jax import Array
 
 from jaxhankel.loops.inputs import check_shapes
 from jaxhankel.operators.measurements import Measurements
-from jaxhankel.operators.pytree import Pytree, static
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support.pytree import Pytree, static
 
 
 class Example(NamedTuple):

@@ -9,9 +9,9 @@ from jax import Array
 
 from jaxhankel.learning.examples import Example
 from jaxhankel.learning.parameters import held
+from jaxhankel.linalg.numerics import epsilon, relative_error
 from jaxhankel.loops.solution import Status
 from jaxhankel.loops.unroll import unroll
-from jaxhankel.operators.numerics import epsilon, relative_error
 from jaxhankel.solvers.protocol import Solver
 
 # Layers run past the last to see whether the iterates settle, and how fast their steps must shrink.

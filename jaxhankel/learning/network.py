@@ -7,13 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.arguments import whole_number
-from jaxhankel.operators.numerics import divide, power
-from jaxhankel.operators.plane_search import search_plane
-from jaxhankel.operators.pytree import Pytree, static
+from jaxhankel.learning.plane_search import search_plane
+from jaxhankel.linalg.numerics import divide, power
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import shared
-from jaxhankel.solvers.thresholding import State, Thresholding
+from jaxhankel.solvers.thresholding.base import State, Thresholding
+from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.pytree import Pytree, static
 
 # The search sees the tangent space alone, so far from a solution it can ask for too much.
 _LOWEST, _HIGHEST = (0.1, -0.5), (2.5, 0.9)

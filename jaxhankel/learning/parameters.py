@@ -7,9 +7,9 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jaxhankel.operators.pytree import is_static
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import map_schedules
+from jaxhankel.support.pytree import is_static
 
 Parameters = dict[str, Any]
 

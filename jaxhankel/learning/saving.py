@@ -9,10 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxhankel
-from jaxhankel.operators.pytree import Pytree
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.starts import Resampled
-from jaxhankel.storage import DamagedFileError, read_versioned, write_versioned
+from jaxhankel.support.pytree import Pytree
+from jaxhankel.support.storage import DamagedFileError, read_versioned, write_versioned
 
 _KIND, _VERSION = "solver", 1
 Arrays = dict[str, np.ndarray]

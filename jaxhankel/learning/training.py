@@ -12,15 +12,15 @@ import optax
 from jax import Array, lax
 from tqdm import tqdm
 
-from jaxhankel.arguments import whole_number
 from jaxhankel.learning.examples import Example, Problems, Source, as_source
 from jaxhankel.learning.losses import Objective
 from jaxhankel.learning.parameters import Parameters, trainable, with_parameters
-from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.operators.measurements import Measurements
-from jaxhankel.progress_bar import Report
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import check_schedules_fit
+from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.blas import single_threaded_blas
+from jaxhankel.support.progress_bar import Report
 
 # No problem's gradient counts for more than this many times the batch's median.
 _LONGEST_GRADIENT = 3.0

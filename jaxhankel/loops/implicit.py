@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
+from jaxhankel.linalg.numerics import epsilon, power, select
 from jaxhankel.loops.inputs import Prepared
 from jaxhankel.loops.progress import Progress, for_step
 from jaxhankel.loops.solution import Solution, Status
-from jaxhankel.operators.numerics import epsilon, power, select
 from jaxhankel.solvers.protocol import Solver
 
 _MAX_TERMS = 2000

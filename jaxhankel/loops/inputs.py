@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxhankel.linalg.numerics import Shape, over_real, resize, root, with_precision
 from jaxhankel.operators.measurements import MeasuredSamples, Measurements
-from jaxhankel.operators.numerics import Shape, over_real, resize, root, with_precision
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import schedule_lengths

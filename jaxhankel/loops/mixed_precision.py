@@ -6,9 +6,9 @@ import math
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxhankel.linalg.numerics import epsilon, with_precision
 from jaxhankel.loops.inputs import Prepared
 from jaxhankel.loops.progress import Progress, Stopping, advance, begin
-from jaxhankel.operators.numerics import epsilon, with_precision
 from jaxhankel.solvers.protocol import Solver
 
 # On shorter signals single precision saves too little to repay its compilation.

@@ -8,12 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.arguments import whole_number
+from jaxhankel.linalg.numerics import epsilon, with_precision
 from jaxhankel.loops.inputs import Prepared, is_traced
 from jaxhankel.loops.solution import Solution, Status
-from jaxhankel.operators.numerics import epsilon, with_precision
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support.arguments import whole_number
 
 RUNNING = -1
 DIVERGED_RESIDUAL = 1e3

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxhankel.operators.pytree import Pytree
+from jaxhankel.support.pytree import Pytree
 
 # A converged solve with a residual above this is told so in its message.
 _LARGE_RESIDUAL = 1e-3

@@ -6,8 +6,6 @@ import jax
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxhankel.arguments import whole_number
-from jaxhankel.loops.blas import single_threaded_blas
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.implicit import differentiable
 from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare
@@ -16,6 +14,8 @@ from jaxhankel.loops.progress import Stopping, advance, begin, finish
 from jaxhankel.loops.solution import Solution
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.blas import single_threaded_blas
 
 
 def solve(

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxhankel.arguments import whole_number
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare
 from jaxhankel.loops.progress import DIVERGED_RESIDUAL, first_state, for_step
@@ -16,6 +15,7 @@ from jaxhankel.loops.solution import Solution, Status
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import check_schedules_fit
+from jaxhankel.support.arguments import whole_number
 
 
 def unroll(

@@ -7,8 +7,8 @@ middle divides by n/2, so in single precision they would hold nearly all of its 
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg.tall import matmul, scale
 from jaxhankel.operators.factors import Factors
-from jaxhankel.operators.tall import matmul, scale
 
 _POINTS = 32
 # With fewer rows than this the FFT's error at the ends is small too.

@@ -6,9 +6,9 @@ import jax
 from jax import Array
 from jaxtyping import Complex, Float
 
-from jaxhankel.operators.fourier import transform
-from jaxhankel.operators.numerics import Shape, in_turn
-from jaxhankel.operators.tall import Columns, matmul, reject, scale
+from jaxhankel.linalg.fourier import transform
+from jaxhankel.linalg.numerics import Shape, in_turn
+from jaxhankel.linalg.tall import Columns, matmul, reject, scale
 
 
 class Basis(NamedTuple):

@@ -12,12 +12,12 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Complex
 
+from jaxhankel.linalg.fourier import invert, transform
+from jaxhankel.linalg.numerics import Shape, over_real
+from jaxhankel.linalg.tall import Columns, scale
 from jaxhankel.operators.corners import needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import Factors, grid_shape
-from jaxhankel.operators.fourier import invert, transform
-from jaxhankel.operators.numerics import Shape, over_real
-from jaxhankel.operators.pytree import Pytree, static
-from jaxhankel.operators.tall import Columns, scale
+from jaxhankel.support.pytree import Pytree, static
 
 Pencil = int | Shape | None
 

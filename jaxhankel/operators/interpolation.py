@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.operators.numerics import resize
+from jaxhankel.linalg.numerics import resize
 from jaxhankel.operators.sampling import Samples
 
 

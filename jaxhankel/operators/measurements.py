@@ -11,10 +11,10 @@ from jax import Array
 from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from jaxhankel.operators.numerics import Shape, power, resize
-from jaxhankel.operators.pytree import Pytree, static
+from jaxhankel.linalg.numerics import Shape, power, resize
+from jaxhankel.linalg.tall import matmul
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.operators.tall import matmul
+from jaxhankel.support.pytree import Pytree, static
 
 _PROBES = 32
 

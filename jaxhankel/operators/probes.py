@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxhankel.operators.fourier import invert, transform
+from jaxhankel.linalg.fourier import invert, transform
+from jaxhankel.linalg.numerics import Shape, divide, power, root
+from jaxhankel.linalg.tall import Columns
 from jaxhankel.operators.hankel import Hankel
-from jaxhankel.operators.numerics import Shape, divide, power, root
-from jaxhankel.operators.tall import Columns
 
 _SPARE_COLUMNS = 8
 # The filter's gain levels off at 1 for bins this far above the mean, and at the least far below.

@@ -5,8 +5,8 @@ import math
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.operators.numerics import Shape, divide, power, relative_norm, resize
-from jaxhankel.operators.pytree import Pytree
+from jaxhankel.linalg.numerics import Shape, divide, power, relative_norm, resize
+from jaxhankel.support.pytree import Pytree
 
 
 class Samples(Pytree):

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg.numerics import divide, epsilon
+from jaxhankel.linalg.tall import combine, inner
 from jaxhankel.operators.factors import Basis, Factors
-from jaxhankel.operators.numerics import divide, epsilon
-from jaxhankel.operators.tall import combine, inner
 
 
 def shrink(factors: Factors, function: Callable[[Array], Array]) -> Factors:

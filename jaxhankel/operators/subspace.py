@@ -6,13 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxhankel.operators.derivatives import Triplets
+from jaxhankel.linalg.derivatives import Triplets
+from jaxhankel.linalg.numerics import divide, epsilon, power
+from jaxhankel.linalg.small import Choice, Dense
+from jaxhankel.linalg.tall import Columns, combine, inner, matmul, orthonormalize, scale
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
-from jaxhankel.operators.numerics import divide, epsilon, power
 from jaxhankel.operators.probes import filtered_probes, random_probes
-from jaxhankel.operators.small import Choice, Dense
-from jaxhankel.operators.tall import Columns, combine, inner, matmul, orthonormalize, scale
 
 _MAX_ROUNDS = 100
 

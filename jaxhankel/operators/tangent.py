@@ -3,12 +3,12 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg.numerics import Shape, divide, epsilon, in_turn, power
+from jaxhankel.linalg.small import Choice, decompose
+from jaxhankel.linalg.tall import Columns, combine, inner, matmul
 from jaxhankel.operators.factors import Factors, spans
 from jaxhankel.operators.hankel import Hankel
-from jaxhankel.operators.numerics import Shape, divide, epsilon, in_turn, power
-from jaxhankel.operators.pytree import Pytree
-from jaxhankel.operators.small import Choice, decompose
-from jaxhankel.operators.tall import Columns, combine, inner, matmul
+from jaxhankel.support.pytree import Pytree
 
 # A singular vector is dropped when more than this share of its energy is rounding error.
 _ROUNDING_SHARE = 1e-3

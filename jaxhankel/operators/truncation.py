@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.operators.derivatives import Triplets, iterative_jvp, spectral_jvp
+from jaxhankel.linalg.derivatives import Triplets, iterative_jvp, spectral_jvp
+from jaxhankel.linalg.numerics import epsilon, in_turn
+from jaxhankel.linalg.small import Dense, every
+from jaxhankel.linalg.tall import Columns, combine, orthonormalize, scale
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
-from jaxhankel.operators.numerics import epsilon, in_turn
-from jaxhankel.operators.small import Dense, every
 from jaxhankel.operators.subspace import converged_triplets, restrict, sketch, sketch_from_spectrum
-from jaxhankel.operators.tall import Columns, combine, orthonormalize, scale
 from jaxhankel.operators.tangent import Tangent
 
 # Up to this many entries one dense SVD is quicker than iterating to full accuracy.

@@ -1,7 +1,7 @@
 """Figures. Each drawing function takes an optional `ax` and returns it."""
 
+from jaxhankel.nmr.contours import contours
 from jaxhankel.plot.figures import panels, save
-from jaxhankel.plot.nmr import contours
 from jaxhankel.plot.signals import modes, samples, singular_values, spectrum
 from jaxhankel.plot.solvers import convergence, layer_schedule
 from jaxhankel.plot.transitions import phase_transition, transition_curves

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from jaxhankel.storage import atomic_path
+from jaxhankel.support.storage import atomic_path
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,14 +10,14 @@ import jax
 import numpy as np
 from numpy.lib.array_utils import normalize_axis_tuple
 
-from jaxhankel.loops.blas import single_threaded_blas
-from jaxhankel.progress_bar import Report, progress_bar
+from jaxhankel.estimation.observations import checked_rank, checked_samples
 from jaxhankel.reconstruction.containers import unwrap
 from jaxhankel.reconstruction.neighbors import fill_with_neighbors
 from jaxhankel.reconstruction.outliers import mark_outliers
 from jaxhankel.reconstruction.result import Outcome, Reconstruction, pool
 from jaxhankel.reconstruction.single import STAGES, fill_one
-from jaxhankel.signals.observations import checked_rank, checked_samples
+from jaxhankel.support.blas import single_threaded_blas
+from jaxhankel.support.progress_bar import Report, progress_bar
 
 _MANY_SIGNALS = 16  # past this, each gets a shorter search and their error estimates pool
 

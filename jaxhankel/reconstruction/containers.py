@@ -12,7 +12,7 @@ import numpy as np
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxhankel.time_grid import Grid
+    from jaxhankel.signals.time_grid import Grid
 
 Unwrapped = tuple[Any, Any, Any, Callable[[Any], Any]]
 
@@ -99,7 +99,7 @@ def _layout(index: pd.Index, columns: int) -> tuple[np.ndarray, pd.Index, np.nda
     """Return each row's grid position, the result's index, and the position of each of its rows."""
     import pandas as pd
 
-    from jaxhankel.time_grid import OffGrid, check_size
+    from jaxhankel.signals.time_grid import OffGrid, check_size
 
     try:
         grid = _index_grid(index)
@@ -123,7 +123,7 @@ def _index_grid(index: pd.Index) -> Grid | None:
     """The grid of an index of times or numbers. Rows with other labels are taken in order."""
     import pandas as pd
 
-    from jaxhankel import time_grid
+    from jaxhankel.signals import time_grid
 
     if isinstance(index, pd.MultiIndex) or len(index) == 1:
         return None
@@ -159,7 +159,7 @@ def _check_date_columns(frame: pd.DataFrame) -> None:
     """Refuse a frame whose true times are in a column, if they are not evenly spaced."""
     import pandas as pd
 
-    from jaxhankel.time_grid import OffGrid, date_grid
+    from jaxhankel.signals.time_grid import OffGrid, date_grid
 
     dates = frame.select_dtypes(["datetime", "datetimetz"])
     if dates.empty or frame.index.dtype.kind != "i" or dates.iloc[:, 0].hasnans:

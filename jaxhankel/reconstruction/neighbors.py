@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from jaxhankel.progress_bar import Report
+from jaxhankel.estimation.aliasing import aliasing_warning
+from jaxhankel.estimation.observations import rms
+from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.reconstruction.holdout import plan_holdout
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
-from jaxhankel.reconstruction.shared_modes import fill_shared_modes
-from jaxhankel.signals.aliasing import aliasing_warning
-from jaxhankel.signals.observations import rms
+from jaxhankel.support.progress_bar import Report
 
 _TRIAL_RUNS = 8
 

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from jaxhankel.signals import fitting, moves
-from jaxhankel.signals.fitting import Observations
-from jaxhankel.signals.observations import observe, rms, subset
-from jaxhankel.signals.search import find_modes
+from jaxhankel.estimation import fitting, moves
+from jaxhankel.estimation.fitting import Observations
+from jaxhankel.estimation.observations import observe, rms, subset
+from jaxhankel.estimation.search import find_modes
 
 _ROUNDS = 8
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxhankel.estimation import moves
+from jaxhankel.estimation.fitting import Fit, Observations
 from jaxhankel.loops.solve import solve
-from jaxhankel.reconstruction.shared_modes import fill_shared_modes
-from jaxhankel.signals import moves
-from jaxhankel.signals.fitting import Fit, Observations
-from jaxhankel.solvers.fiht import FIHT
+from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
+from jaxhankel.solvers.thresholding.fiht import FIHT
 
 
 class Rival(NamedTuple):

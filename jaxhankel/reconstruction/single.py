@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxhankel.estimation import fitting, moves
+from jaxhankel.estimation.aliasing import aliasing_warning
+from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.estimation.observations import observe, rms, subset
+from jaxhankel.estimation.search import Search, find_modes
 from jaxhankel.reconstruction.holdout import estimate_error, plan_holdout, without
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
 from jaxhankel.reconstruction.rivals import choose_rival, rival_weight
-from jaxhankel.signals import fitting, moves
-from jaxhankel.signals.aliasing import aliasing_warning
-from jaxhankel.signals.fitting import Fit, Observations
-from jaxhankel.signals.observations import observe, rms, subset
-from jaxhankel.signals.search import Search, find_modes
 
 STAGES = 3
 

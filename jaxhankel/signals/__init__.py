@@ -1,1 +1,1 @@
-"""Modes, synthesis and estimation; random problems and schedules; bounds."""
+"""Modes, their synthesis, random problems, sampling schedules and time grids."""

@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg.numerics import Shape
+from jaxhankel.linalg.tall import matmul
 from jaxhankel.operators.hankel import Pencil, pencil_grids
-from jaxhankel.operators.numerics import Shape
-from jaxhankel.operators.tall import matmul
 from jaxhankel.signals.synthesis import as_shape, exponentials, per_axis
 
 

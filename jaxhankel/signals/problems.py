@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.operators.numerics import Shape, divide, power
+from jaxhankel.linalg.numerics import Shape, divide, power
 from jaxhankel.signals.synthesis import as_shape, synthesize
 
 

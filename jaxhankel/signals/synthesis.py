@@ -9,8 +9,8 @@ from jax import Array
 from jax.typing import ArrayLike
 from jaxtyping import Complex
 
-from jaxhankel.operators.numerics import Shape
-from jaxhankel.operators.tall import Columns, matmul
+from jaxhankel.linalg.numerics import Shape
+from jaxhankel.linalg.tall import Columns, matmul
 
 _GRID = 2**24  # multiples of 1/_GRID below 1 are exact in single precision
 

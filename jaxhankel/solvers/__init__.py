@@ -1,1 +1,1 @@
-"""The solver protocol, the starts, and one file a method."""
+"""The solver protocol, the starts, the wrappers, and a folder for each family of methods."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.operators.numerics import divide, epsilon, root
-from jaxhankel.operators.tall import matmul
+from jaxhankel.linalg.numerics import divide, epsilon, root
+from jaxhankel.linalg.tall import matmul
 
 
 class History(NamedTuple):

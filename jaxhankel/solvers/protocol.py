@@ -11,12 +11,12 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.arguments import whole_number
+from jaxhankel.linalg.numerics import Shape, power, relative_norm, resize
 from jaxhankel.operators.hankel import Pencil, pencil_grids
-from jaxhankel.operators.numerics import Shape, power, relative_norm, resize
-from jaxhankel.operators.pytree import Pytree, is_static, static
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.schedules import map_schedules
+from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.pytree import Pytree, is_static, static
 
 __all__ = ["Samples", "Solver", "shared", "static"]
 

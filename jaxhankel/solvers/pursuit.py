@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxhankel.arguments import whole_number
-from jaxhankel.operators.numerics import select
-from jaxhankel.signals import fitting, peaks
-from jaxhankel.signals.fitting import Fit, Observations
+from jaxhankel.estimation import fitting, peaks
+from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.linalg.numerics import select
 from jaxhankel.solvers.protocol import Samples, Solver, static
+from jaxhankel.support.arguments import whole_number
 
 _REFIT_STEPS = 7
 

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxhankel.operators.pytree import Pytree, is_static
+from jaxhankel.support.pytree import Pytree, is_static
 
 
 def map_schedules(function: Callable[[Any], Any], tree: Any, ndim: int = 1) -> Any:

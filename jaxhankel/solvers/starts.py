@@ -8,13 +8,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.arguments import positive, whole_number
+from jaxhankel.linalg.numerics import power, resize
 from jaxhankel.operators.factors import Factors, grid_shape, spans
 from jaxhankel.operators.hankel import Hankel, Pencil, hankel, hankel_average, working_shape
-from jaxhankel.operators.numerics import power, resize
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.tangent import project_to_tangent
 from jaxhankel.operators.truncation import refactor, truncate, truncate_noisy, truncate_roughly
+from jaxhankel.support.arguments import positive, whole_number
 
 
 def first_matrix(samples: Samples, pencil: Pencil = None) -> Hankel:

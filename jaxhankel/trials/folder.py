@@ -19,7 +19,7 @@ import jax
 import numpy as np
 
 from jaxhankel import __version__
-from jaxhankel.storage import DamagedFileError, atomic_path, read_versioned, write_versioned
+from jaxhankel.support.storage import DamagedFileError, atomic_path, read_versioned, write_versioned
 from jaxhankel.trials.lineup import Lineup
 from jaxhankel.trials.records import RECORD
 from jaxhankel.trials.settings import Conditions, Grid

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from jaxhankel.operators.numerics import Shape
+from jaxhankel.linalg.numerics import Shape
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.trials.description import describe
 

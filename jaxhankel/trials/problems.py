@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxhankel.operators.numerics import Shape
+from jaxhankel.linalg.numerics import Shape
 from jaxhankel.signals.problems import add_noise, random_problem, separate
 from jaxhankel.signals.synthesis import synthesize
 from jaxhankel.trials.settings import Conditions

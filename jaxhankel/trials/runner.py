@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from jaxhankel.loops.batch import solve_batch
+from jaxhankel.loops.batching.batch import solve_batch
 from jaxhankel.trials import hosts
 from jaxhankel.trials.folder import Folder
 from jaxhankel.trials.lineup import Lineup

@@ -8,10 +8,10 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxhankel.arguments import whole_number
+from jaxhankel.linalg.numerics import Shape
 from jaxhankel.loops.progress import Stopping
-from jaxhankel.operators.numerics import Shape
 from jaxhankel.signals.synthesis import as_shape
+from jaxhankel.support.arguments import whole_number
 
 
 @dataclasses.dataclass(frozen=True)

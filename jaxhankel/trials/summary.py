@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from jaxhankel.arguments import share
+from jaxhankel.support.arguments import share
 from jaxhankel.trials.records import Cell
 
 

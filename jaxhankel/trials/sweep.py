@@ -10,10 +10,10 @@ from jax import Array
 from jax.typing import DTypeLike
 from tqdm import tqdm
 
-from jaxhankel.arguments import positive, share
-from jaxhankel.loops.batch import check_batch_options
+from jaxhankel.linalg.numerics import Shape
+from jaxhankel.loops.batching.batch import check_batch_options
 from jaxhankel.loops.progress import Stopping
-from jaxhankel.operators.numerics import Shape
+from jaxhankel.support.arguments import positive, share
 from jaxhankel.trials import hosts
 from jaxhankel.trials.folder import Folder, existing_folder, read_parts
 from jaxhankel.trials.lineup import Lineup, Solvers

@@ -7,8 +7,8 @@ import scipy.optimize
 
 import jaxhankel as jh
 from jaxhankel.learning import adaptive, load
+from jaxhankel.learning.plane_search import search_plane
 from jaxhankel.operators.factors import Factors
-from jaxhankel.operators.plane_search import search_plane
 
 
 @pytest.mark.parametrize("grids", [(5,), (4, 6)])

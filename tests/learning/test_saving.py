@@ -8,7 +8,7 @@ import pytest
 
 import jaxhankel as jh
 from jaxhankel.learning import StepNetwork, adaptive, load, save
-from jaxhankel.storage import write_versioned
+from jaxhankel.support.storage import write_versioned
 
 SAMPLE = Path(__file__).with_name("sample-v1.npz")
 

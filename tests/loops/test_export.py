@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import pytest
 
 import jaxhankel as jh
-from jaxhankel.loops import lanes
+from jaxhankel.loops.batching import lanes
 from jaxhankel.loops.inputs import Inputs
 from jaxhankel.loops.progress import Stopping
 

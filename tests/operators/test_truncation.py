@@ -4,7 +4,7 @@ import pytest
 from jax.test_util import check_grads
 
 from jaxhankel import operators as op
-from jaxhankel.operators.small import decompose
+from jaxhankel.linalg.small import decompose
 from tests import dense
 
 

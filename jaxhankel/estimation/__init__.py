@@ -1,0 +1,1 @@
+"""Modes from samples, and their bounds."""

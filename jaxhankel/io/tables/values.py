@@ -1,0 +1,111 @@
+"""Reading a table's values, and refusing those that could be read in two ways."""
+
+import re
+
+import numpy as np
+
+from jaxhankel.io.tables import cells
+from jaxhankel.io.tables.delimited import Row
+from jaxhankel.io.tables.layout import Layout
+
+_USUAL_SENTINELS = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999]
+
+
+def table_decimal(layout: Layout, delimiter: str) -> str:
+    """The table's decimal mark."""
+    rows = [row for row in layout.body if not row.is_blank]
+    if delimiter == "," and len(layout.names) == 2 and not all(layout.names):
+        pairs = [row for row in rows if re.fullmatch(r"\s*-?\d+,\d+\s*", ",".join(row.cells))]
+        if len(pairs) > len(rows) / 2 and len({row.cells[0] for row in pairs}) < len(pairs):
+            raise ValueError(
+                f"line {pairs[0].line}: {','.join(pairs[0].cells)!r} may be one number or two; "
+                "pass --decimal , for one or --decimal . for two"
+            )
+    numeric = [column for column, kind in enumerate(layout.kinds) if kind == "number"]
+    texts = ((row.line, row.text(column)) for row in rows for column in numeric)
+    return cells.find_decimal(texts, delimiter)
+
+
+def untimed_rows(layout: Layout, used: list[int], marks: set[str]) -> list[Row]:
+    """The rows that count as samples. With no times, a miscounted row shifts all that follow."""
+    if "" in marks:
+        return layout.body
+    rows = [row for row in layout.body if len(layout.kinds) == 1 or not row.is_blank]
+    texts = (row.text(column) for row in rows for column in used)
+    marker = next((x for x in texts if x and (cells.is_gap(x) or x.lower() in marks)), None)
+    if marker is None:
+        return rows
+    while rows[-1].is_empty:
+        rows.pop()
+    for row in rows:
+        if row.is_empty:
+            raise ValueError(
+                f"line {row.line} is empty while other gaps are written {marker!r}; "
+                "delete it, or pass --missing '' if it is a gap"
+            )
+    return rows
+
+
+def check_first_row(layout: Layout) -> None:
+    """Refuse a first row of 0, 1, 2 above fractions, which is how pandas heads unnamed columns."""
+    first, *rest = layout.body
+    counts_up = all(first.text(column) == str(column) for column in range(len(layout.names)))
+    whole = (row.text(0).lstrip("-").isdecimal() for row in rest)
+    if counts_up and not any(layout.names) and not any(whole):
+        raise ValueError(
+            f"line {first.line} may be a header or data; "
+            f"pass --skip {first.line} for a header or --skip {first.line - 1} for data"
+        )
+
+
+def check_whitespace_rows(rows: list[Row], used: list[int], layout: Layout) -> None:
+    """Blanks cannot show which cell a short row lacks, unless it lacks all its values."""
+    width = len(layout.kinds)
+    for row in rows:
+        short = min(used) < len(row.cells) <= max(used)
+        long = layout.kinds[-1] == "number" and cells.is_number(row.text(width))
+        if short or long:
+            raise ValueError(
+                f"line {row.line} has {len(row.cells)} cells; other rows have {width} "
+                "(between blanks, write a gap as NaN)"
+            )
+
+
+def read_column(
+    rows: list[Row], column: int, label: str, decimal: str, marks: set[str]
+) -> np.ndarray:
+    """A column's numbers, with NaN for its gaps."""
+    sentinels = {cells.to_number(mark.replace(",", "."), ".") for mark in marks} - {None}
+    numbers = []
+    for row in rows:
+        text = row.text(column)
+        number = cells.to_number(text, decimal)
+        if cells.is_gap(text) or text.lower() in marks or number in sentinels:
+            number = np.nan
+        elif number is None or abs(number) == np.inf:
+            or_title = f", or --skip {row.line} if the line is a title" if row is rows[0] else ""
+            raise ValueError(
+                f"line {row.line}: {text!r} in {label} is not a finite number; "
+                f"correct it, or pass --missing {text!r} if it marks a gap{or_title}"
+            )
+        numbers.append(number)
+    values = np.array(numbers)
+    if np.isnan(values).all():
+        raise ValueError(f"{label} has no values")
+    if not marks and (suspect := _unnamed_sentinel(values)) is not None:
+        text = rows[suspect].text(column)
+        raise ValueError(
+            f"line {rows[suspect].line}: {text} in {label} looks like a mark for a gap; "
+            f"pass --missing {text} if so, or --missing NaN if it is a measurement"
+        )
+    return values
+
+
+def _unnamed_sentinel(values: np.ndarray) -> int | None:
+    """The first row with a value such as -999 that lies far from all the others."""
+    suspect = np.isin(np.abs(values), _USUAL_SENTINELS)
+    others = values.real[~suspect & ~np.isnan(values)]
+    if len(others) < 5:
+        return None
+    far = suspect & (np.abs(values.real - np.median(others)) > 2 * np.ptp(others))
+    return int(far.argmax()) if far.any() else None

@@ -1,0 +1,1 @@
+"""Fast dense kernels and their derivatives."""

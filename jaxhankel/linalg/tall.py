@@ -1,0 +1,74 @@
+"""Products of tall matrices.
+
+A tall matrix is stored as its columns, shape (r, *grid), so that the long axes are last. Complex
+products are done as one real block product, which XLA's CPU backend runs twice as fast.
+"""
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jaxtyping import Complex
+
+from jaxhankel.linalg.numerics import after, epsilon
+
+Columns = Complex[Array, "r *grid"]
+
+
+def matmul(a: Array, b: Array) -> Array:
+    """a @ b at full precision, which accelerators give only when asked."""
+    return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
+
+
+def _planes(columns: Columns) -> Array:
+    flat = columns.reshape(len(columns), -1)
+    return jnp.concatenate([flat.real, flat.imag])
+
+
+def inner(a: Columns, b: Columns) -> Complex[Array, "r s"]:
+    """A* B."""
+    r, s = len(a), len(b)
+    blocks = jnp.einsum("in,jn->ij", _planes(a), _planes(b), precision=lax.Precision.HIGHEST)
+    return lax.complex(blocks[:r, :s] + blocks[r:, s:], blocks[:r, s:] - blocks[r:, :s])
+
+
+def combine(columns: Columns, coefficients: Complex[Array, "r s"]) -> Columns:
+    """A M, for a tall A and a small M."""
+    re, im = coefficients.real.T, coefficients.imag.T
+    planes = matmul(jnp.block([[re, -im], [im, re]]), _planes(columns))
+    return lax.complex(planes[: len(re)], planes[len(re) :]).reshape(-1, *columns.shape[1:])
+
+
+def scale(columns: Columns, factors: Array) -> Columns:
+    """A diag(factors)."""
+    return columns * factors.reshape(-1, *[1] * (columns.ndim - 1))
+
+
+def reject(columns: Columns, basis: Columns) -> Columns:
+    """(I − Q Q*) A, for an orthonormal Q."""
+    return columns - combine(basis, inner(basis, columns))
+
+
+def polish(basis: Columns) -> Columns:
+    """One Newton step towards orthonormality, which squares a small error in it."""
+    gram = inner(basis, basis)
+    return combine(basis, (3 * jnp.eye(len(basis), dtype=gram.dtype) - gram) / 2)
+
+
+def _qr(columns: Columns) -> tuple[Columns, Array]:
+    q, r = jnp.linalg.qr(columns.reshape(len(columns), -1).T)
+    return q.T.reshape(columns.shape), r
+
+
+@jax.custom_jvp
+def orthonormalize(columns: Columns) -> Columns:
+    """An orthonormal basis of the columns' span. Its derivative is that of the span alone."""
+    return _qr(columns)[0]
+
+
+@orthonormalize.defjvp
+def _orthonormalize_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    # QR's own rule divides by R, which is singular when the columns are dependent.
+    q, r = _qr(*primals)
+    with jax.default_matmul_precision("highest"):
+        inverse = jnp.linalg.pinv(r, rtol=epsilon(r) ** (2 / 3))
+    return after(q, inverse), combine(reject(*tangents, q), inverse)

@@ -1,0 +1,1 @@
+"""An NMR experiment, its spectrum and its completion. `jaxhankel.io.nmr` has the public names."""

@@ -1,0 +1,1 @@
+"""The spectrometer vendors' formats."""

@@ -1,0 +1,170 @@
+"""Bruker folders: `acqus`, `acqu2s`, `acqu3s`, a `fid` or `ser`, and a `nuslist`."""
+
+import math
+import shutil
+from pathlib import Path
+
+import numpy as np
+
+from jaxhankel.nmr.experiment import Axis, Encoding, Experiment
+from jaxhankel.nmr.files.bruker_parameters import BrukerHeader, Parameters
+from jaxhankel.nmr.files.glue import nmrglue
+from jaxhankel.nmr.files.placement import Layout, Sampling, place
+
+_ENCODINGS: dict[float, Encoding] = {1: "qf", 4: "states", 5: "states-tppi", 6: "echo-antiecho"}
+# Every row starts on a multiple of this many bytes.
+_BLOCK = 1024
+
+
+def read(folder: Path, sampling: Sampling) -> Experiment:
+    parameters = _read_parameters(folder)
+    *indirect, direct = parameters
+    axes = (*(_axis(p, _encoding(p)) for p in indirect), _axis(direct, "complex"))
+    binary = folder / ("ser" if indirect else "fid")
+    rows = _read_rows(binary, parameters)
+
+    def grid(name: str) -> tuple[int, ...]:
+        pairs = zip(indirect, axes, strict=False)
+        return tuple(math.ceil(p.number(name, 0) / axis.rows) for p, axis in pairs)
+
+    stored = grid("TD") or (rows.shape[1],)
+    full = grid("NusTD") or (int(direct.number("NusTD", 0)) // 2,)
+    # An old folder has no FnTYPE; a uniform one may keep a nuslist from an earlier run.
+    scheduled = direct.number("FnTYPE", 2 * (folder / "nuslist").exists()) == 2
+    if scheduled and sampling.schedule is None:
+        if not (folder / "nuslist").exists():
+            raise ValueError(
+                f"{folder} is non-uniformly sampled but has no nuslist; give --schedule"
+            )
+        sampling = sampling._replace(schedule=folder / "nuslist")
+    layout = Layout(axes, stored, full if min(full) > 0 else None, may_stop_early=bool(indirect))
+    data, counts, notes = place(rows, layout, sampling, binary)
+    delay = _filter_delay(direct)
+    if delay >= data.shape[-1] - 1:
+        raise ValueError(f"{direct.path}: the filter delay of {delay:g} points fills the whole FID")
+    header = BrukerHeader(folder.resolve(), parameters)
+    return Experiment(data, counts, axes, delay, header, tuple(notes))
+
+
+def write(experiment: Experiment, folder: Path) -> None:
+    """Write the rows in the input's number format, with parameters that say uniform sampling."""
+    source, (*indirect, direct) = experiment.header
+    data = experiment.data
+    largest = max(np.abs(data.real).max(), np.abs(data.imag).max())
+    floating = _is_floating(direct) or largest >= 2**31 - 1
+    values = 2 * data.shape[-1]
+    padding = (_padded(values, floating) - values) // 2
+    data = np.pad(data if floating else np.rint(data), [(0, 0)] * len(indirect) + [(0, padding)])
+
+    folder.mkdir()
+    binary = str(folder / ("ser" if indirect else "fid"))
+    big = direct.number("BYTORDA", 0) == 1
+    nmrglue().bruker.write_binary(binary, {}, data, big=big, isfloat=floating)
+    changed = [p.with_values(TD=n) for p, n in zip(indirect, data.shape, strict=False)]
+    changed.append(direct.with_values(TD=values, FnTYPE=0, DTYPA=2 * int(floating)))
+    for parameters in changed:
+        for name in (parameters.path.name, parameters.path.name[:-1]):
+            (folder / name).write_bytes(parameters.text.encode("latin-1"))
+    _copy_settings(source, folder)
+
+
+def _read_parameters(folder: Path) -> tuple[Parameters, ...]:
+    """The parameters of each axis, the slowest first and the direct one last."""
+    if not (folder / "acqus").is_file():
+        inner = sorted(path.parent.name for path in folder.glob("*/acqus"))
+        hint = f"; name one of the experiments in it: {', '.join(inner[:8])}" if inner else ""
+        raise ValueError(f"{folder} is not a Bruker experiment, as it has no acqus{hint}")
+    direct = Parameters.read(folder / "acqus")
+    present = sum((folder / f"acqu{k}s").exists() for k in (2, 3, 4))
+    only_fid = (folder / "fid").exists() and not (folder / "ser").exists()
+    count = 0 if only_fid else max(int(direct.number("PARMODE", 0)), 0) or present or 1
+    if count > 2:
+        raise ValueError(f"{folder} has {count + 1} dimensions; at most 3 are supported")
+    if direct.number("AQ_mod", 3) not in (1, 3):
+        raise ValueError(f"{direct.path}: only complex detection (AQ_mod 1 or 3) is supported")
+    indirect = [Parameters.read(folder / f"acqu{k + 2}s") for k in range(count)]
+    # AQSEQ 0 is "321", where acqu2s runs fastest; 1 is "312".
+    return (*(indirect if direct.number("AQSEQ", 0) == 1 else indirect[::-1]), direct)
+
+
+def _encoding(parameters: Parameters) -> Encoding:
+    mode = parameters.number("FnMODE", 0)
+    processing = parameters.path.parent / "pdata/1" / parameters.path.name.replace("acqu", "proc")
+    if mode == 0 and processing.exists():
+        mode = Parameters.read(processing).number("MC2", -1) + 1
+    if mode not in _ENCODINGS:
+        raise ValueError(
+            f"{parameters.path}: FnMODE is {mode:g}; supported are 1 (QF), 4 (States), "
+            "5 (States-TPPI) and 6 (echo-antiecho)"
+        )
+    return _ENCODINGS[mode]
+
+
+def _axis(parameters: Parameters, encoding: Encoding) -> Axis:
+    carrier, observed = parameters.number("O1"), parameters.positive("SFO1")
+    # SW_h can be stale along an indirect axis.
+    sweep = parameters.number("SW", 0) * observed or parameters.positive("SW_h")
+    reference = parameters.number("BF1", 0) or observed - carrier / 1e6
+    return Axis(parameters.word("NUC1") or "X", sweep, reference, carrier, encoding)
+
+
+def _filter_delay(direct: Parameters) -> float:
+    if (delay := direct.number("GRPDLY", 0)) > 0:
+        return delay
+    version, decimation = (int(direct.number(name, 0)) for name in ("DSPFVS", "DECIM"))
+    table = nmrglue().bruker.bruker_dsp_table
+    if version not in table or decimation <= 1 or direct.number("DIGMOD", 1) == 0:
+        return 0.0
+    if decimation not in table[version]:
+        raise ValueError(f"{direct.path}: no filter delay is known for DECIM {decimation}")
+    return table[version][decimation]
+
+
+def _read_rows(binary: Path, parameters: tuple[Parameters, ...]) -> np.ndarray:
+    *indirect, direct = parameters
+    floating, values = _is_floating(direct), int(direct.positive("TD"))
+    width, size = 8 if floating else 4, binary.stat().st_size
+    stride = _padded(values, floating)
+    planned = math.prod(int(p.positive("TD")) for p in indirect)
+    unpadded = size == planned * values * width and values % 2 == 0
+    if not unpadded and (size % (stride * width) or not size):
+        raise ValueError(
+            f"{binary} is cut off: its {size} bytes are not a whole number of rows of "
+            f"{stride * width} bytes"
+        )
+    big = direct.number("BYTORDA", 0) == 1
+    _, points = nmrglue().bruker.read_binary(str(binary), (-1,), big=big, isfloat=floating)
+    # Other programs than the spectrometer's leave out the zeros that pad a row.
+    if unpadded and (
+        size % (stride * width) or points.reshape(-1, stride // 2)[:, values // 2 :].any()
+    ):
+        stride = values
+    rows = points.reshape(-1, stride // 2)[:, : values // 2]
+    if not indirect and len(rows) > 1:
+        raise ValueError(f"{binary} is longer than the {values} values that TD gives it")
+    return rows
+
+
+def _is_floating(direct: Parameters) -> bool:
+    if (kind := direct.number("DTYPA", 0)) not in (0, 2):
+        raise ValueError(f"{direct.path}: DTYPA is {kind:g}, not 0 (integers) or 2 (doubles)")
+    return kind == 2
+
+
+def _padded(values: int, floating: bool) -> int:
+    block = _BLOCK // (8 if floating else 4)
+    return -(-values // block) * block
+
+
+def _copy_settings(source: Path, folder: Path) -> None:
+    """Carry over what processing needs, but no spectrum made from the sparse data."""
+    for pattern in ("pulseprogram", "*list", "pdata/*/proc*", "pdata/*/title", "pdata/*/outd"):
+        for path in source.glob(pattern):
+            if path.name == "nuslist" or not path.is_file():
+                continue
+            # nmrglue's own pulse programs hold the old number of rows, and it would trust them.
+            if path.name == "pulseprogram" and b"write_pprog" in path.read_bytes()[:200]:
+                continue
+            target = folder / path.relative_to(source)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, target)

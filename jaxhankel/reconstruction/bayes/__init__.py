@@ -1,0 +1,1 @@
+"""Sparse Bayesian learning on a fine grid of damped modes."""

@@ -1,0 +1,1 @@
+"""ADMM, and the convex problems that it solves."""

@@ -1,0 +1,1 @@
+"""Descent on the factors of a low-rank matrix."""

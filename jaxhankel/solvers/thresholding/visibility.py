@@ -1,0 +1,39 @@
+"""Whether the samples see all of a low-rank fit."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxhankel.linalg.fourier import invert
+from jaxhankel.linalg.numerics import power, resize
+from jaxhankel.operators.factors import Factors, grid_shape
+from jaxhankel.operators.hankel import reweight
+from jaxhankel.operators.sampling import Samples
+
+# A part is hidden if the samples hold under this much of their fair share of its energy...
+_HIDDEN = 0.15
+# ...and matters if its norm is over this share of the signal's.
+_MATTERS = 1e-3
+# Hidden parts are short-lived, so their singular values are well under the largest.
+_WEAK = 0.25
+
+
+def hides_a_part(factors: Factors, signal: Array, samples: Samples) -> Array:
+    """Whether the weakest terms add up to a signal that lies almost wholly off the mask.
+
+    Spare rank lets a fit hold a fast-dying mode in the gaps near an edge. The residual cannot
+    show it, and the fit is wrong there by any amount.
+    """
+    values, rows = factors.values, factors.pencil[0]
+    least = _MATTERS**2 * power(resize(signal, samples.shape)).sum()
+
+    def add_term(count: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        spectrum, found = carry
+        k = len(values) - 1 - count
+        spectrum += values[k] * factors.sides[0].spectra[k] * factors.sides[-1].spectra[k]
+        tail = reweight(invert(spectrum, grid_shape(*factors.pencil)), rows, -2)
+        energy = power(resize(tail, samples.shape)).sum()
+        seen = (samples.weights * power(samples.measure(tail))).sum() / samples.rate
+        return spectrum, found | (energy > least) & (seen < _HIDDEN * energy)
+
+    start = jnp.zeros_like(factors.sides[0].spectra[0]), jnp.array(False)
+    return lax.fori_loop(0, (values < _WEAK * values.max()).sum(), add_term, start)[1]

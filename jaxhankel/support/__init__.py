@@ -1,0 +1,1 @@
+"""Argument checks, progress bars, atomic writes, pytrees and thread limits."""

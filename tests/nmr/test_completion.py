@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+
+from jaxhankel import plot
+from jaxhankel.io import nmr
+from jaxhankel.nmr.columns import Columns
+from jaxhankel.nmr.score import compare_peaks
+from tests.spectrometer import (
+    ECHO,
+    QF,
+    SHIFTS,
+    STATES,
+    STATES_TPPI,
+    acquire,
+    choose,
+    error,
+    record,
+    write_bruker,
+)
+
+
+def tallest(experiment):
+    heights, ppm, _ = nmr.spectrum(experiment)
+    top = np.unravel_index(heights.argmax(), heights.shape)
+    return [shifts[i] for shifts, i in zip(ppm, top, strict=True)][::-1]
+
+
+@pytest.mark.parametrize(
+    "modes", [[QF], [STATES], [STATES_TPPI], [ECHO], [ECHO, STATES_TPPI]], ids=str
+)
+def test_known_peaks_come_back_at_their_shifts(tmp_path, modes):
+    grid, count, points = ((48,), 16, 24) if len(modes) == 1 else ((14, 12), 36, 12)
+    full, schedule = record(modes, grid, points, delay=3), choose(grid, count)
+    result = nmr.complete(nmr.read(write_bruker(tmp_path, full, modes, grid, schedule, GRPDLY=3)))
+    data = result.signal.data
+    assert error(data, full) < 0.02
+    assert result.estimated_error < 0.05 and result.warnings == ()
+    np.testing.assert_array_equal(acquire(data, grid, schedule), acquire(full, grid, schedule))
+    within = np.array([0.2, 0.6, 0.9])[: full.ndim]
+    assert (np.abs(tallest(result.signal) - SHIFTS[0, : full.ndim]) < within).all()
+
+
+@pytest.mark.parametrize("modes", [[QF, STATES], [STATES_TPPI, QF], [STATES, ECHO]], ids=str)
+def test_columns_lose_nothing(tmp_path, modes):
+    data = record(modes, (5, 6), noise=3e5)
+    columns = Columns(nmr.read(write_bruker(tmp_path, data, modes, (5, 6), GRPDLY=2.6)))
+    np.testing.assert_allclose(columns.join(columns.split()), data, atol=1e-6)
+
+
+def test_the_direct_axis_is_windowed_only_where_noise_takes_over(tmp_path):
+    def window(name, noise):
+        data = record([STATES], (32,), points=128, noise=0) * np.exp(-np.arange(128) / 30)
+        data += record([STATES], (32,), 128, noise=noise) - record([STATES], (32,), 128, noise=0)
+        return Columns(nmr.read(write_bruker(tmp_path / name, data, [STATES], (32,)))).window
+
+    assert window("clean", 1).min() == 1
+    assert window("noisy", 3e5)[[0, -1]] == pytest.approx([1, 0.2], abs=0.2)
+
+
+def test_a_fid_is_filled_past_its_filter_delay(tmp_path):
+    full = record(points=128, delay=5)
+    schedule = np.union1d(choose((128,), 50), range(4))[:, None]
+    gappy = full * np.isin(np.arange(128), schedule)
+    result = nmr.complete(nmr.read(write_bruker(tmp_path, gappy, schedule=schedule, GRPDLY=5)))
+    assert error(result.signal.data, full) < 2e-3
+
+
+def test_phases_are_found(tmp_path):
+    data = record([STATES], (64,), points=128)
+    found = nmr.spectrum(nmr.read(write_bruker(tmp_path, data, [STATES], (64,))))
+    np.testing.assert_allclose([phase for phase, _ in found.phases], [0.4, 0.7], atol=0.1)
+    assert found.heights.min() > -0.05 * found.heights.max()
+
+
+def test_noise_is_found_and_a_hopeless_fill_is_flagged(tmp_path):
+    noise = 1e8
+    data = record([STATES], (64,), noise=noise)
+    source = write_bruker(tmp_path, data, [STATES], (64,), choose((64,), 40), DTYPA=2)
+    result = nmr.complete(nmr.read(source))
+    assert result.noise == pytest.approx(noise * np.sqrt(2), rel=0.3)
+    assert "held out" in result.warnings[0]
+
+
+def test_too_few_points_are_refused(tmp_path):
+    source = write_bruker(tmp_path, record([STATES], (9,)), [STATES], (9,), choose((9,), 3))
+    with pytest.raises(ValueError, match="only 3 points"):
+        nmr.complete(nmr.read(source))
+
+
+def test_peak_comparison_counts_what_was_planted():
+    truth = np.random.default_rng(0).uniform(-1, 1, (40, 40))
+    truth[[5, 15, 25], [5, 15, 25]] = 20, 50, 100
+    heights = truth.copy()
+    heights[[5, 15, 25, 35], [5, 15, 25, 5]] = 8, 45, 100, 30
+    assert compare_peaks(heights, truth) == pytest.approx((3, 0.1, 0.6, 1, 1))
+
+
+def test_score_tells_a_good_schedule_from_an_aliased_one(tmp_path):
+    full = nmr.read(write_bruker(tmp_path, record([ECHO], (48,), points=24), [ECHO], (48,)))
+    good = nmr.score(full, np.isin(np.arange(48), choose((48,), 16)))
+    aliased = nmr.score(full, np.arange(48) % 3 == 0)
+    assert good.error < 0.02 and good.height_error < 0.02
+    assert good.lost_peaks == good.false_peaks == 0
+    assert aliased.error > 0.5 and aliased.false_peaks > 0
+
+
+@pytest.mark.parametrize("modes", [[], [STATES], [STATES, QF]], ids=str)
+def test_contours_run_from_high_ppm_to_low(tmp_path, modes):
+    grid = (24, 8)[: len(modes)]
+    experiment = nmr.read(write_bruker(tmp_path, record(modes, grid), modes, grid))
+    ax = plot.panels()[1]
+    assert plot.contours(experiment, lowest=0.8, ax=ax) is ax
+    np.testing.assert_allclose(ax.get_xlim(), [9, 1], atol=0.2)
+    assert ax.get_xlabel() == "$^{1}$H (ppm)"
+    if modes:
+        outline = ax.collections[0].get_paths()[0].vertices
+        np.testing.assert_allclose(np.median(outline, 0), SHIFTS[0, :2], atol=0.5)
