@@ -35,8 +35,10 @@ from .solvers.reweighted.irls import IRLS as IRLS
 from .solvers.starts import Resampled as Resampled
 from .solvers.thresholding.fiht import FIHT as FIHT
 from .solvers.thresholding.iht import IHT as IHT
+from .solvers.thresholding.power_fiht import PowerFIHT as PowerFIHT
 from .solvers.thresholding.pwgd import PWGD as PWGD
 from .solvers.thresholding.shrinkage import Soft as Soft
+from .solvers.wrappers.anderson import Anderson as Anderson
 from .support.pytree import static as static
 from .trials import run_trials as run_trials
 
