@@ -57,12 +57,12 @@ def compare_errors() -> None:
     # Far columns share nothing with the strongest, so they are left out to save time.
     near = np.unique(strongest(columns_of(hsqc))[:, None] + np.arange(-4, 5))
     cases = [
-        ("HSQC, a quarter left out", hsqc, near, 0.5, None),
-        ("protein, 25%", protein, AMIDES, 0.85, 24),
-        ("protein, 40%", protein, AMIDES, 0.75, 38),
+        ("HSQC, a quarter left out", hsqc, near, None),
+        ("protein, 25%", protein, AMIDES, 24),
+        ("protein, 40%", protein, AMIDES, 38),
     ]
     rows = []
-    for name, experiment, region, target, count in cases:
+    for name, experiment, region, count in cases:
         columns, acquired = columns_of(experiment)[:, region], experiment.counts > 0
         strong, results = strongest(columns), []
         for seed in SEEDS:
@@ -79,7 +79,6 @@ def compare_errors() -> None:
                 "ist": theirs.mean(),
                 "ratio": ratios.mean(),
                 "range": f"{ratios.min():.2f} to {ratios.max():.2f}",
-                "target": target,
             }
         )
     print_table(rows)
@@ -137,7 +136,7 @@ def compare_time() -> None:
         # Each of ist's 400 iterations does the same work, so a tenth of them are timed.
         theirs, ours = 10 * seconds(ist, array, mask, iterations=40), seconds(fill)
         row = {"whole HSQC": name, "array": array.shape, "seconds": ours, "ist": theirs}
-        print_table([row | {"ratio": ours / theirs, "target": 3, "peak GB": peak_gigabytes()}])
+        print_table([row | {"ratio": ours / theirs, "peak GB": peak_gigabytes()}])
 
 
 if __name__ == "__main__":

@@ -5,6 +5,8 @@ import functools
 import nmrglue as ng
 import numpy as np
 
+from jaxhankel.io import nmr
+
 QF, STATES, STATES_TPPI, ECHO = 1, 4, 5, 6
 # Nucleus, base frequency in MHz, carrier and width in ppm; the direct axis first.
 NUCLEI = [("1H", 600.0, 5.0, 8.0), ("15N", 60.8, 118.0, 30.0), ("13C", 150.9, 55.0, 40.0)]
@@ -87,13 +89,20 @@ def pipe_header(rows):
     return ng.pipe.create_dic(udic) | {"FDPIPEFLAG": float(rows.ndim == 3)}
 
 
-def write_pipe(path, rows):
-    ng.pipe.write(str(path), pipe_header(rows), rows.astype(np.complex64))
+def write_pipe(path, rows, **fields):
+    ng.pipe.write(str(path), pipe_header(rows) | fields, rows.astype(np.complex64), overwrite=True)
     return path
 
 
 def read_bruker(folder):
     return ng.bruker.read(str(folder), read_pulseprogram=False, read_procs=False)
+
+
+def tallest(experiment):
+    """The shifts of the tallest peak, the direct axis first."""
+    heights, ppm, _ = nmr.spectrum(experiment)
+    top = np.unravel_index(heights.argmax(), heights.shape)
+    return [shifts[i] for shifts, i in zip(ppm, top, strict=True)][::-1]
 
 
 def error(found, truth):

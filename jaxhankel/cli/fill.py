@@ -12,6 +12,7 @@ import numpy as np
 import jaxhankel as jh
 from jaxhankel import io, plot
 from jaxhankel.cli.report import report
+from jaxhankel.support.storage import atomic_paths
 
 if TYPE_CHECKING:
     from jaxhankel.plot.figures import Figure
@@ -51,11 +52,12 @@ def fill_file(
     single = dict(_single_signals(signals, axes)) if modes else {}
     found = {name: jh.estimate_modes(y, rank) for name, y in single.items()}
     drawing = _draw(signals, filled, getattr(file, "times", None), axes) if figure else None
-    file.write(output, filled)
-    if modes:
-        io.write_modes(modes, found)
-    if figure and drawing:
-        plot.save(drawing, figure)
+    with atomic_paths(output, modes, figure) as (new_output, new_modes, new_figure):
+        file.write(new_output, filled)
+        if modes:
+            io.write_modes(new_modes, found)
+        if drawing:
+            plot.save(drawing, new_figure)
     print("wrote", ", ".join(str(path) for path in (output, modes, figure) if path))
 
 

@@ -41,14 +41,14 @@ def reconstruct_nmr(
 ) -> None:
     """Complete an experiment, write it and whatever else was asked for, and report."""
     from jaxhankel.io import nmr, write_modes
-    from jaxhankel.nmr.files.formats import check_target
+    from jaxhankel.nmr.files.formats import check_target, is_folder
     from jaxhankel.plot import save
     from jaxhankel.support.progress_bar import progress_bar
+    from jaxhankel.support.storage import atomic_paths
 
-    if source.is_file() and source.name in ("ser", "fid"):
-        parts = [path for path in source.parent.iterdir() if path.name.startswith(("acqu", "nus"))]
-        check_outputs(output, modes, figure=plot, inputs=parts, force=force)
     acquired = nmr.read(source, schedule, grid=grid, count_from=count_from)
+    folder = output if is_folder(acquired, output) else None
+    check_outputs(output, modes, figure=plot, inputs=acquired.sources, force=force, folder=folder)
     check_target(acquired, output)
     if modes and len(acquired.axes) > 1:
         raise ValueError("--modes applies to 1-D data only; pick peaks in the completed spectrum")
@@ -69,11 +69,12 @@ def reconstruct_nmr(
     # All the work comes before the first write, so that a failure leaves no part of a result.
     found = {acquired.axes[0].nucleus: _modes(acquired, rank)} if modes else {}
     figure = _draw(acquired, completed) if plot else None
-    nmr.write(completed, output, overwrite=force)
-    if modes:
-        write_modes(modes, found)
-    if plot and figure:
-        save(figure, plot, dpi=160)
+    with atomic_paths(output, modes, plot) as (new_output, new_modes, new_plot):
+        nmr.write(completed, new_output)
+        if modes:
+            write_modes(new_modes, found)
+        if figure:
+            save(figure, new_plot, dpi=160)
     print("wrote", ", ".join(str(path) for path in (output, modes, plot) if path))
 
 

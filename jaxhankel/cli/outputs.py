@@ -7,6 +7,8 @@ from typing import Annotated
 
 import typer
 
+from jaxhankel.support.paths import spare_inputs
+
 Force = Annotated[bool, typer.Option("--force", help="Replace outputs that already exist.")]
 
 FIGURE_FORMATS = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".webp")
@@ -17,8 +19,12 @@ def check_outputs(
     inputs: Iterable[Path | None] = (),
     force: bool = False,
     figure: Path | None = None,
+    folder: Path | None = None,
 ) -> None:
-    """Raise unless every output, and the figure, can be written without harm. None is skipped."""
+    """Raise unless every output, and the figure, can be written without harm. None is skipped.
+
+    `folder` is one that the command will make, so other outputs may lie in it.
+    """
     if figure is not None:
         if figure.suffix.lower() not in FIGURE_FORMATS:
             raise ValueError(f"{figure}: a figure's name must end in {', '.join(FIGURE_FORMATS)}")
@@ -26,13 +32,12 @@ def check_outputs(
     targets = [path for path in (*outputs, figure) if path is not None]
     sources = [path for path in inputs if path is not None]
     for position, target in enumerate(targets):
-        for source in sources:
-            if _overlap(target, source):
-                raise ValueError(f"writing {target} would change the input {source}")
+        spare_inputs(target, sources)
         for other in targets[:position]:
-            if _overlap(target, other):
+            if _overlap(target, other) and not (other == folder and _lies_in(target, folder)):
                 raise ValueError(f"the outputs {other} and {target} would overwrite each other")
-        _check_target(target, force)
+        if not _lies_in(target, folder) or target.parent.is_dir():
+            _check_target(target, force)
 
 
 def refuse_folder(path: Path | None, contents: str) -> None:
@@ -52,6 +57,11 @@ def _check_target(target: Path, force: bool) -> None:
         raise FileNotFoundError(f"cannot write {target}: there is no folder {target.parent}")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise PermissionError(f"cannot write {target}: its folder is not writable")
+
+
+def _lies_in(target: Path, folder: Path | None) -> bool:
+    # With a suffix, the name cannot be that of a Bruker folder's own files.
+    return bool(folder and target.suffix and target.parent.resolve() == folder.resolve())
 
 
 def _overlap(first: Path, second: Path) -> bool:

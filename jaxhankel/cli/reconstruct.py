@@ -72,7 +72,7 @@ def reconstruct(
     """Fill the gaps of a table, an array or a non-uniformly sampled NMR experiment."""
     source.stat()  # An absent input is the first thing to say.
     inputs = [source, schedule, Path(mask) if mask else None]
-    check_outputs(output, modes, figure=plot, inputs=inputs, force=force)
+    check_outputs(output, modes, figure=plot, inputs=inputs, force=force, folder=output)
 
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
@@ -114,6 +114,7 @@ def reconstruct(
         raise ValueError(
             f"{output}: the output, like the input, must be {kind} {', '.join(SUFFIXES)}"
         )
+    check_outputs(output, modes, figure=plot, force=force)  # Here the output is no folder.
     refuse_folder(output, "the output")
     refuse_folder(modes, "the modes")
     file: io.ArrayFile | io.Table

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -51,6 +52,7 @@ class Experiment:
         delay: The digital filter's delay in points.
         header: What a writer needs from the file that was read.
         notes: What the reader had to assume or leave out, as sentences.
+        sources: The files that were read, which `write` spares.
     """
 
     data: np.ndarray
@@ -59,6 +61,7 @@ class Experiment:
     delay: float = 0.0
     header: Any = None
     notes: tuple[str, ...] = ()
+    sources: tuple[Path, ...] = ()
 
     def __repr__(self) -> str:
         nuclei = "-".join(axis.nucleus for axis in reversed(self.axes))

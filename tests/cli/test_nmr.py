@@ -1,3 +1,5 @@
+import shutil
+
 import nmrglue as ng
 import numpy as np
 import pandas as pd
@@ -32,13 +34,13 @@ def run(command):
 def test_a_bruker_folder_is_completed_drawn_and_not_overwritten(tmp_path, capsys):
     full = record([ECHO], GRID, points=16)
     write_bruker(tmp_path / "in", full, [ECHO], GRID, SCHEDULE)
-    assert run("reconstruct in -o out --plot spectrum.png") == 0
+    assert run("reconstruct in -o out --plot out/spectrum.png") == 0
     report = capsys.readouterr().out
     assert all(word in report for word in ("16 of 40", "method", "rank", "estimated error", "time"))
     data = read_bruker("out")[1][:, :16]
     assert error(data, full) < 0.02
     np.testing.assert_array_equal(acquire(data, GRID, SCHEDULE), acquire(full, GRID, SCHEDULE))
-    assert (tmp_path / "spectrum.png").read_bytes().startswith(b"\x89PNG")
+    assert (tmp_path / "out/spectrum.png").read_bytes().startswith(b"\x89PNG")
     assert run("reconstruct in -o out") == 1
     assert "--force" in capsys.readouterr().err
 
@@ -65,6 +67,8 @@ def test_the_lines_of_a_fid_are_listed_in_hertz(tmp_path):
         ("reconstruct in -o out --rank 3", "1-D data only"),
         ("reconstruct in -o out --grid 8", "outside a grid of 8"),
         ("reconstruct in/ser -o in/nuslist --force", "would change the input"),
+        ("reconstruct in -o out --modes out/ser", "overwrite each other"),
+        ("reconstruct in -o out.fid --plot out.fid/a.png", "overwrite each other"),
         ("reconstruct . -o ../out", "experiments in it: in"),
         ("score in --fraction 0.2", "fully sampled"),
         ("score in", "give one of"),
@@ -79,6 +83,25 @@ def test_bad_input_gets_one_line_and_writes_nothing(tmp_path, capsys, command, m
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
+
+
+@pytest.mark.parametrize("link", ["symlink_to", "hardlink_to"])
+@pytest.mark.parametrize(
+    "outputs", ["-o raw", "-o alias", "-o raw/../raw/", "-o out --plot raw/schedule.png"]
+)
+def test_files_that_the_input_links_to_are_spared(tmp_path, capsys, link, outputs):
+    raw = write_bruker(tmp_path / "raw", record([ECHO], GRID), [ECHO], GRID, SCHEDULE)
+    (raw / "schedule.png").hardlink_to(raw / "nuslist")
+    (tmp_path / "alias").symlink_to("raw")
+    (tmp_path / "work").mkdir()
+    for name in ("acqus", "acqu2s"):
+        shutil.copy(raw / name, "work")
+    for name in ("ser", "nuslist"):
+        getattr(tmp_path / "work" / name, link)(raw / name)
+    before = {path: path.read_bytes() for path in raw.iterdir()}
+    assert run(f"reconstruct work {outputs} --force") == 1
+    assert "would change the input" in capsys.readouterr().err
+    assert {path: path.read_bytes() for path in raw.iterdir()} == before
 
 
 def test_a_written_schedule_can_be_scored(tmp_path, capsys):

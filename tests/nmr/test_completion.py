@@ -15,14 +15,9 @@ from tests.spectrometer import (
     choose,
     error,
     record,
+    tallest,
     write_bruker,
 )
-
-
-def tallest(experiment):
-    heights, ppm, _ = nmr.spectrum(experiment)
-    top = np.unravel_index(heights.argmax(), heights.shape)
-    return [shifts[i] for shifts, i in zip(ppm, top, strict=True)][::-1]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,18 @@
+import errno
+import signal
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
-from jaxhankel.support.storage import DamagedFileError, atomic_path, read_versioned, write_versioned
+from jaxhankel.support.storage import (
+    DamagedFileError,
+    atomic_path,
+    atomic_paths,
+    read_versioned,
+    write_versioned,
+)
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
@@ -11,6 +22,40 @@ def test_a_failed_write_leaves_the_old_file_and_nothing_else(tmp_path):
         temporary.write_text("half")
         raise KeyboardInterrupt
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_full_disk_names_its_file_and_leaves_none_of_the_outputs(tmp_path):
+    targets = [tmp_path / "table.csv", None, tmp_path / "plot.png", tmp_path / "modes.csv"]
+    with pytest.raises(OSError) as failure, atomic_paths(*targets) as (table, _, plot, _):
+        table.write_text("whole")
+        with atomic_path(plot):
+            raise OSError(errno.ENOSPC, "No space left on device")
+    assert (failure.value.errno, failure.value.filename) == (errno.ENOSPC, str(targets[2]))
+    assert not list(tmp_path.iterdir())
+
+
+def test_sigterm_leaves_nothing_and_still_ends_the_process(tmp_path):
+    code = """if True:
+        import pathlib, signal
+        from jaxhankel.support.storage import atomic_paths
+        with atomic_paths(pathlib.Path("a"), pathlib.Path("b")) as (a, b):
+            a.write_text("whole")
+            signal.raise_signal(signal.SIGTERM)
+    """
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == -signal.SIGTERM
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_programs_own_handler_stays_in_charge(tmp_path):
+    caught = []
+    previous = signal.signal(signal.SIGTERM, lambda number, frame: caught.append(number))
+    try:
+        with atomic_path(tmp_path / "a") as temporary:
+            signal.raise_signal(signal.SIGTERM)
+            temporary.write_text("whole")
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    assert caught and (tmp_path / "a").read_text() == "whole"
 
 
 def test_a_folder_is_replaced_whole(tmp_path):

@@ -1,7 +1,6 @@
 """Bruker folders: `acqus`, `acqu2s`, `acqu3s`, a `fid` or `ser`, and a `nuslist`."""
 
 import math
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -42,13 +41,16 @@ def read(folder: Path, sampling: Sampling) -> Experiment:
     delay = _filter_delay(direct)
     if delay >= data.shape[-1] - 1:
         raise ValueError(f"{direct.path}: the filter delay of {delay:g} points fills the whole FID")
-    header = BrukerHeader(folder.resolve(), parameters)
-    return Experiment(data, counts, axes, delay, header, tuple(notes))
+    settings = _read_settings(folder)
+    # The set values, in `acqu` and its like, are not read but are as much part of the record.
+    sources = (binary, *folder.glob("acqu*"), *folder.glob("nus*"), *(folder / p for p in settings))
+    header = BrukerHeader(parameters, settings)
+    return Experiment(data, counts, axes, delay, header, tuple(notes), sources)
 
 
 def write(experiment: Experiment, folder: Path) -> None:
     """Write the rows in the input's number format, with parameters that say uniform sampling."""
-    source, (*indirect, direct) = experiment.header
+    (*indirect, direct), settings = experiment.header
     data = experiment.data
     largest = max(np.abs(data.real).max(), np.abs(data.imag).max())
     floating = _is_floating(direct) or largest >= 2**31 - 1
@@ -65,7 +67,9 @@ def write(experiment: Experiment, folder: Path) -> None:
     for parameters in changed:
         for name in (parameters.path.name, parameters.path.name[:-1]):
             (folder / name).write_bytes(parameters.text.encode("latin-1"))
-    _copy_settings(source, folder)
+    for path, content in settings.items():
+        (folder / path).parent.mkdir(parents=True, exist_ok=True)
+        (folder / path).write_bytes(content)
 
 
 def _read_parameters(folder: Path) -> tuple[Parameters, ...]:
@@ -156,15 +160,12 @@ def _padded(values: int, floating: bool) -> int:
     return -(-values // block) * block
 
 
-def _copy_settings(source: Path, folder: Path) -> None:
-    """Carry over what processing needs, but no spectrum made from the sparse data."""
-    for pattern in ("pulseprogram", "*list", "pdata/*/proc*", "pdata/*/title", "pdata/*/outd"):
-        for path in source.glob(pattern):
-            if path.name == "nuslist" or not path.is_file():
-                continue
-            # nmrglue's own pulse programs hold the old number of rows, and it would trust them.
-            if path.name == "pulseprogram" and b"write_pprog" in path.read_bytes()[:200]:
-                continue
-            target = folder / path.relative_to(source)
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(path, target)
+def _read_settings(folder: Path) -> dict[Path, bytes]:
+    """What processing needs, but no spectrum made from the sparse data."""
+    patterns = ("pulseprogram", "*list", "pdata/*/proc*", "pdata/*/title", "pdata/*/outd")
+    found = (path for pattern in patterns for path in folder.glob(pattern) if path.is_file())
+    settings = {p.relative_to(folder): p.read_bytes() for p in found if p.name != "nuslist"}
+    # nmrglue's own pulse programs hold the old number of rows, and it would trust them.
+    if b"write_pprog" in settings.get(Path("pulseprogram"), b"")[:200]:
+        del settings[Path("pulseprogram")]
+    return settings

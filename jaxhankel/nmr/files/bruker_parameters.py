@@ -59,10 +59,10 @@ class Parameters(NamedTuple):
 
 
 class BrukerHeader(NamedTuple):
-    """The folder that was read, and the parameters of each axis in the order of the data's axes."""
+    """Each axis's parameters in the order of the data's axes, and the files to carry over."""
 
-    folder: Path
     parameters: tuple[Parameters, ...]
+    settings: dict[Path, bytes]
 
 
 def _line(name: str) -> str:

@@ -1,5 +1,6 @@
 """Choose between Bruker folders and NMRPipe files."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.nmr.files import bruker, pipe
 from jaxhankel.nmr.files.bruker_parameters import BrukerHeader
 from jaxhankel.nmr.files.placement import Sampling
+from jaxhankel.support.paths import spare_inputs
 from jaxhankel.support.storage import atomic_path
 
 PathLike = str | os.PathLike[str]
@@ -38,10 +40,13 @@ def read(
     sizes = None if grid is None else tuple(np.atleast_1d(grid).tolist())
     sampling = Sampling(None if schedule is None else Path(schedule), sizes, count_from)
     if path.is_dir():
-        return bruker.read(path, sampling)
-    if path.name in ("ser", "fid") and path.with_name("acqus").exists():
-        return bruker.read(path.parent, sampling)
-    return pipe.read(path, sampling)
+        experiment = bruker.read(path, sampling)
+    elif path.name in ("ser", "fid") and path.with_name("acqus").exists():
+        experiment = bruker.read(path.parent, sampling)
+    else:
+        experiment = pipe.read(path, sampling)
+    sources = filter(None, (*experiment.sources, sampling.schedule))
+    return dataclasses.replace(experiment, sources=tuple(map(Path.absolute, sources)))
 
 
 def write(experiment: Experiment, path: PathLike, *, overwrite: bool = False) -> None:
@@ -56,15 +61,14 @@ def write(experiment: Experiment, path: PathLike, *, overwrite: bool = False) ->
     if not experiment.counts.all():
         raise ValueError("the experiment still has gaps; write the result of `complete`")
     with atomic_path(path) as temporary:
-        (bruker if _is_folder(experiment, path) else pipe).write(experiment, temporary)
+        (bruker if is_folder(experiment, path) else pipe).write(experiment, temporary)
 
 
 def check_target(experiment: Experiment, path: Path) -> None:
     """Raise if writing here would fail, or would replace anything but an earlier result."""
-    header = experiment.header
-    if isinstance(header, BrukerHeader) and header.folder.is_relative_to(path.resolve()):
-        raise ValueError(f"writing {path} would replace the input {header.folder}")
-    if not _is_folder(experiment, path):
+    # An NMRPipe file keeps its header and rows, so Python may complete it in place.
+    spare_inputs(path, experiment.sources[isinstance(experiment.header, dict) :])
+    if not is_folder(experiment, path):
         if path.is_dir():
             raise IsADirectoryError(f"{path} is a folder, and the output is an NMRPipe file")
     elif path.is_file():
@@ -73,5 +77,6 @@ def check_target(experiment: Experiment, path: Path) -> None:
         raise FileExistsError(f"{path} holds other files than an experiment, so it is not replaced")
 
 
-def _is_folder(experiment: Experiment, path: Path) -> bool:
+def is_folder(experiment: Experiment, path: Path) -> bool:
+    """Whether the experiment would be written here as a Bruker folder."""
     return isinstance(experiment.header, BrukerHeader) and path.suffix.lower() not in PIPE_SUFFIXES

@@ -18,6 +18,8 @@ from jaxhankel.nmr.quadrature import to_pathways, to_rows
 Header = dict[str, Any]
 
 _HEADER_BYTES = 2048
+# An axis's AQSIGN says what `FT` has yet to do: 1 or 2 to alternate signs, plus 16 to conjugate.
+_PLAIN, _SEQUENTIAL, _NEGATE = 0, 1, 16
 
 
 def read(path: Path, sampling: Sampling) -> Experiment:
@@ -35,13 +37,15 @@ def read(path: Path, sampling: Sampling) -> Experiment:
     data, counts, notes = place(rows.reshape(-1, rows.shape[-1]), layout, sampling, path)
     delayed = header["FDDMXFLAG"] != -1 and axes[-1].encoding == "complex"
     delay = header["FDDMXVAL"] if delayed and 0 < header["FDDMXVAL"] < data.shape[-1] - 1 else 0.0
-    return Experiment(data, counts, axes, delay, header, tuple(notes))
+    data = _flip_signs(data, header, axes)
+    return Experiment(data, counts, axes, delay, header, tuple(notes), (path,))
 
 
 def write(experiment: Experiment, path: Path) -> None:
     """Write one file; in 3-D it is a stream, as `xyz2pipe` gives."""
     if isinstance(experiment.header, dict):
-        header, data = dict(experiment.header), experiment.data
+        header = dict(experiment.header)
+        data = _flip_signs(experiment.data, header, experiment.axes)
     else:
         header, data = _new_header(experiment), _as_converted(experiment)
     _set_sizes(header, data, experiment)
@@ -100,15 +104,32 @@ def _axis(header: Header, name: str, size: int, direct: bool, path: Path) -> Axi
         raise ValueError(f"{path}: the {label} axis is transformed; it must be in the time domain")
     elif real and (direct or header["FD2DPHASE"] == 1):
         raise ValueError(f"{path}: the {label} axis is real (TPPI), which is not supported")
+    elif (sign := header[name + "AQSIGN"]) not in (0, 1, 2, 16, 17, 18):
+        raise ValueError(f"{path}: the {label} axis has the unknown sign flag {sign:g}")
+    elif real and sign % _NEGATE == _SEQUENTIAL:
+        raise ValueError(f"{path}: the {label} axis is real (sequential), which is not supported")
     elif direct:
         encoding = "complex"
     elif real:
         encoding = "qf"
     else:
-        encoding = "states-tppi" if header[name + "AQSIGN"] in (2, 16, 18) else "states"
+        encoding = "states" if sign % _NEGATE == _PLAIN else "states-tppi"
     if direct and encoding == "spectrum" and header["FDDIMCOUNT"] == 1:
         raise ValueError(f"{path} is a spectrum; a 1-D file must be in the time domain")
     return Axis(label, sweep, reference, carrier, encoding)
+
+
+def _flip_signs(data: np.ndarray, header: Header, axes: tuple[Axis, ...]) -> np.ndarray:
+    """Apply the sign flags that the encodings do not express. Doing it twice undoes it."""
+    for index, (name, axis) in enumerate(zip(_axis_names(header, len(axes)), axes, strict=True)):
+        negate, alternate = divmod(header[name + "AQSIGN"], _NEGATE)
+        if negate and axis.encoding == "complex":
+            data = data.conj()
+        # Odd entries are the sine rows of a two-row axis, and the odd points of any other.
+        if axis.encoding != "spectrum" and (negate if axis.rows == 2 else alternate):
+            data = data.copy()
+            np.moveaxis(data, index, 0)[1::2] *= -1
+    return data
 
 
 def _as_converted(experiment: Experiment) -> np.ndarray:

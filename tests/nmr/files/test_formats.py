@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from jaxhankel.io import nmr
+from jaxhankel.nmr.quadrature import to_pathways
 from tests.spectrometer import (
     ECHO,
     QF,
@@ -16,6 +17,7 @@ from tests.spectrometer import (
     pipe_header,
     read_bruker,
     record,
+    tallest,
     write_bruker,
     write_pipe,
 )
@@ -179,7 +181,7 @@ def test_writing_loses_nothing(tmp_path):
     experiment = nmr.read(sparse(tmp_path / "in", None))
     (tmp_path / "mine").mkdir()
     (tmp_path / "mine/thesis.tex").write_text("")
-    with pytest.raises(ValueError, match="replace the input"):
+    with pytest.raises(ValueError, match="change the input"):
         nmr.write(experiment, tmp_path / "in", overwrite=True)
     with pytest.raises(FileExistsError, match="other files"):
         nmr.write(experiment, tmp_path / "mine", overwrite=True)
@@ -256,6 +258,39 @@ def test_a_processed_direct_axis_keeps_its_shifts_through_completion(tmp_path):
     np.testing.assert_array_equal(acquire(back, GRID, SCHEDULE), data)
 
 
+def with_sign_flag(data, axis, flag):
+    """The rows that `FT -auto` turns back into `data`, by NMRPipe's definition of the flag."""
+    data, rows = np.moveaxis(data, axis, 0).copy(), 1 if axis == data.ndim - 1 else 2
+    if flag % 16:
+        data[np.arange(len(data)) // rows % 2 == 1] *= -1
+    if flag >= 16 and rows == 2:
+        data[1::2] *= -1
+    return np.moveaxis(data.conj() if flag >= 16 and rows == 1 else data, 0, axis)
+
+
+@pytest.mark.parametrize("flag", [1, 2, 16, 17, 18])
+@pytest.mark.parametrize(("axis", "name"), [(2, "FDF2"), (1, "FDF1"), (0, "FDF3")])
+def test_each_sign_flag_is_applied_and_kept(tmp_path, axis, name, flag):
+    signed = with_sign_flag(CUBE, axis, flag)
+    rows = acquire(signed, CUBE_GRID, CUBE_SCHEDULE).reshape(-1, 4, 16)
+    path = write_pipe(tmp_path / "in.fid", rows, **{name + "AQSIGN": flag})
+    np.savetxt(tmp_path / "nuslist", CUBE_SCHEDULE, fmt="%d")
+    found = nmr.read(path, tmp_path / "nuslist", grid=CUBE_GRID)
+    plain = nmr.read(write_pipe(tmp_path / "plain.fid", CUBE)).undersample(found.counts > 0)
+    np.testing.assert_array_equal(*(to_pathways(e.data, e.axes[:-1]) for e in (found, plain)))
+
+    nmr.write(nmr.read(write_pipe(path, signed, **{name + "AQSIGN": flag})), path, overwrite=True)
+    header, back = ng.pipe.read(str(path))
+    np.testing.assert_array_equal(back, signed)
+    assert header[name + "AQSIGN"] == flag
+
+
+@pytest.mark.parametrize("flag", [16, 18])
+def test_negated_imaginaries_leave_a_peak_at_its_shift(tmp_path, flag):
+    path = write_pipe(tmp_path / "in.fid", with_sign_flag(FULL, 0, flag), FDF1AQSIGN=flag)
+    np.testing.assert_allclose(tallest(nmr.read(path)), SHIFTS[0, :2], atol=0.2)
+
+
 def test_bad_nmrpipe_input_is_refused_by_name(tmp_path):
     path = write_pipe(tmp_path / "in.fid", ROWS)
     for count in (15, 17):
@@ -269,6 +304,10 @@ def test_bad_nmrpipe_input_is_refused_by_name(tmp_path):
         cut(path, size)
         with pytest.raises(ValueError, match="cut off"):
             nmr.read(path)
+    with pytest.raises(ValueError, match="unknown sign flag 5"):
+        nmr.read(write_pipe(path, ROWS, FDF1AQSIGN=5))
+    with pytest.raises(ValueError, match="sequential"):
+        nmr.read(write_pipe(path, ROWS, FDF1AQSIGN=17, FDF1QUADFLAG=1))
     with pytest.raises(ValueError, match="NaN"):
         nmr.read(write_pipe(tmp_path / "nan.fid", ROWS * np.nan))
 
