@@ -2,11 +2,9 @@
 
 import dataclasses
 import math
-from collections.abc import Callable
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
@@ -14,15 +12,11 @@ from jax.typing import ArrayLike
 from jaxhankel.linalg.numerics import Shape, power, relative_norm, resize
 from jaxhankel.operators.hankel import Pencil, pencil_grids
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.solvers.schedules import map_schedules
+from jaxhankel.solvers.hooks import FixedPoint, LoopHooks
 from jaxhankel.support.arguments import whole_number
-from jaxhankel.support.pytree import Pytree, is_static, static
+from jaxhankel.support.pytree import is_static, static
 
-__all__ = ["Samples", "Solver", "shared", "static"]
-
-# (variables, map): a fixed point, whose first variable is the signal, and
-# map(solver, variables, samples) -> variables.
-FixedPoint = tuple[tuple[Any, ...], Callable[[Any, tuple[Any, ...], Samples], tuple[Any, ...]]]
+__all__ = ["FixedPoint", "Samples", "Solver", "shared", "static"]
 
 
 def shared(default: Any = dataclasses.MISSING) -> Any:
@@ -30,7 +24,7 @@ def shared(default: Any = dataclasses.MISSING) -> Any:
     return dataclasses.field(default=default, metadata={"shared": True})
 
 
-class Solver(Pytree):
+class Solver(LoopHooks):
     """The base of all solvers. A subclass is a frozen dataclass and a pytree.
 
     Define `init` and `step`; everything else has a default. Mark fields that set shapes with
@@ -39,6 +33,8 @@ class Solver(Pytree):
     step's value before they call `step`.
 
     A state is any pytree with a complex `signal`. It may run past the end of the grid.
+
+    What only the loops ask of a solver, for speed or derivatives, is in `LoopHooks`.
     """
 
     takes_measurements: ClassVar[bool] = False
@@ -75,35 +71,6 @@ class Solver(Pytree):
     def keeps_best(self) -> bool:
         """Whether `solve` returns the iterate of least residual, not the last."""
         return False
-
-    def undetermined(self, state: Any, samples: Samples) -> ArrayLike:
-        """Whether a state that met its tolerance is still not pinned down by the samples."""
-        return False
-
-    def rank_of(self, state: Any) -> ArrayLike | None:
-        """The rank of the iterate, if the solver has one."""
-        return getattr(self, "rank", None)
-
-    def padded(self, width: int) -> Self:
-        """An equivalent solver whose static rank is `width`, so that ranks share a compilation."""
-        return self
-
-    @property
-    def promotes(self) -> bool:
-        """Whether early steps may run in single precision, to be followed by `promote`."""
-        return False
-
-    def promote(self, state: Any) -> Any:
-        """Mend a state that was just cast from single to double precision."""
-        return state
-
-    def fixed_point(self, state: Any) -> FixedPoint | None:
-        """The equation that a converged state solves, which makes `solve` differentiable."""
-        return None
-
-    def at_layer(self, layer: ArrayLike) -> Self:
-        """The solver with each schedule replaced by its value at this step, counted from 0."""
-        return map_schedules(lambda s: jnp.asarray(s)[jnp.minimum(layer, len(s) - 1)], self)
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]

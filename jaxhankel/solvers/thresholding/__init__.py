@@ -1,5 +1,6 @@
 """IHT, FIHT and their kin."""
 
-from jaxhankel.solvers.thresholding.base import State, Thresholding
+from jaxhankel.solvers.thresholding.base import Thresholding
+from jaxhankel.solvers.thresholding.state import State
 
 __all__ = ["State", "Thresholding"]

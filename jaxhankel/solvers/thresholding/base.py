@@ -1,16 +1,16 @@
-"""What IHT and FIHT share: their options, their state and the steps around the update."""
+"""What IHT and FIHT share: their options, and the helpers of the paper's four lines."""
 
 import dataclasses
 import math
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import ClassVar
 
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import Shape, epsilon, select
-from jaxhankel.linalg.tall import combine, inner, polish
+from jaxhankel.linalg.numerics import Shape
+from jaxhankel.linalg.tall import polish
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel, Pencil, hankel_average
 from jaxhankel.operators.sampling import Samples
@@ -20,22 +20,11 @@ from jaxhankel.operators.truncation import truncate
 from jaxhankel.solvers.low_rank import LowRank
 from jaxhankel.solvers.protocol import FixedPoint, static
 from jaxhankel.solvers.starts import Resampled, one_step
+from jaxhankel.solvers.thresholding.fixed_point import fixed_point_at
+from jaxhankel.solvers.thresholding.growth import grow_if_slow
+from jaxhankel.solvers.thresholding.safeguard import cautious_start, restrain, undo_if_worse
+from jaxhankel.solvers.thresholding.state import State
 from jaxhankel.solvers.thresholding.visibility import hides_a_part
-
-# A growing solver adds a mode when so many steps in a row each leave over this share of the
-# residual. A new mode needs a few steps to find its place before the residual falls.
-_SLOW_PROGRESS, _PATIENCE = 0.95, 6
-
-
-class State(NamedTuple):
-    signal: Array
-    factors: Factors
-    previous: Array  # the signal a step ago, for momentum
-    rank: Array  # the most modes allowed so far
-    waited: Array  # slow steps in a row at that rank
-    trust: Array  # what the safeguard has left of the step, from 1 down
-    provisional: Array  # the last step was undone or wants more rank, so it cannot end the solve
-
 
 Coefficient = ArrayLike | Callable[[State, Samples], ArrayLike]
 
@@ -93,8 +82,7 @@ class Thresholding(LowRank):
         """z = x + α P_Ω(y − x) / p + β (x − x_previous)."""
         alpha, beta = self._coefficients(state, samples)
         if self.safeguard:
-            alpha = jnp.maximum(alpha * state.trust, jnp.minimum(alpha, samples.safe_step))
-            beta = beta * state.trust
+            alpha, beta = restrain(alpha, beta, state.trust, samples)
         x = state.signal
         return x + alpha * samples.correction(x) + beta * (x - state.previous)
 
@@ -111,35 +99,19 @@ class Thresholding(LowRank):
         rank = jnp.asarray(1 if self.grow and cold else self.modes, jnp.int32)
         factors = (self.start or one_step)(samples, self.rank, key, self.pencil, rank)
         if self.safeguard and cold and self.start is None:
-            factors = factors._replace(values=factors.values * samples.safe_step)
+            factors = cautious_start(factors, samples)
         signal = hankel_average(factors)
         trust = jnp.ones((), factors.values.dtype)
         return State(signal, factors, signal, rank, 0 * rank, trust, jnp.array(False))
 
     def step(self, state: State, samples: Samples) -> State:
-        new = self.update(state, samples)._replace(previous=state.signal)
-        if not (self.safeguard or self.grow):
-            return new
-        before, after = samples.residual(state.signal), samples.residual(new.signal)
-        rounding = 100 * epsilon(before)
-        new = self._grown(new, slow=self.grow & (after > _SLOW_PROGRESS * before + rounding))
+        settled = state._replace(provisional=jnp.zeros_like(state.provisional))
+        new = self.update(settled, samples)._replace(previous=state.signal)
+        if self.grow:
+            new = grow_if_slow(state, new, samples, self.modes)
         if self.safeguard:
-            new = self._guarded(state, new, samples, worse=~(after <= before + rounding))
+            new = undo_if_worse(state, new, samples, self._coefficients(state, samples)[0])
         return new
-
-    def _grown(self, state: State, slow: Array) -> State:
-        """Count a slow step, and allow one more mode after enough of them in a row."""
-        slow &= state.rank < self.modes
-        add, waited = jnp.divmod((state.waited + 1) * slow, _PATIENCE)
-        return state._replace(rank=state.rank + add, waited=waited, provisional=slow)
-
-    def _guarded(self, state: State, new: State, samples: Samples, worse: Array) -> State:
-        """Undo a step that made the fit worse and halve the next, unless it could not overshoot."""
-        bold = self._coefficients(state, samples)[0] * state.trust > samples.safe_step
-        undone = state._replace(
-            previous=state.signal, trust=state.trust / 2, provisional=jnp.array(True)
-        )
-        return select(bold & worse, undone, new)
 
     def change(self, previous: State, state: State) -> Array:
         return jnp.where(state.provisional, jnp.inf, super().change(previous, state))
@@ -163,15 +135,4 @@ class Thresholding(LowRank):
         return state._replace(signal=hankel_average(factors), factors=factors)
 
     def fixed_point(self, state: State) -> FixedPoint:
-        def iterate(solver: Self, variables: tuple[Any, ...], samples: Samples) -> tuple[Any, ...]:
-            signal, previous, vectors, values = variables
-            at = state._replace(
-                signal=signal, previous=previous, factors=Factors.of(vectors, values)
-            )
-            new = solver.update(at, samples)
-            # Singular vectors come back with arbitrary signs: turn them to face the old ones.
-            pairs = zip(new.factors.vectors, state.factors.vectors, strict=True)
-            facing = tuple(combine(u, inner(u, old)) for u, old in pairs)
-            return new.signal, signal, facing, new.factors.values
-
-        return (state.signal, state.signal, state.factors.vectors, state.factors.values), iterate
+        return fixed_point_at(state)

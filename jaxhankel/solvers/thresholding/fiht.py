@@ -3,7 +3,8 @@
 from jaxhankel.operators.hankel import hankel, hankel_average
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.tangent import project_to_tangent
-from jaxhankel.solvers.thresholding.base import State, Thresholding
+from jaxhankel.solvers.thresholding.base import Thresholding
+from jaxhankel.solvers.thresholding.state import State
 
 
 class FIHT(Thresholding):

@@ -2,7 +2,8 @@
 
 from jaxhankel.operators.hankel import hankel, hankel_average
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.solvers.thresholding.base import State, Thresholding
+from jaxhankel.solvers.thresholding.base import Thresholding
+from jaxhankel.solvers.thresholding.state import State
 
 
 class IHT(Thresholding):
