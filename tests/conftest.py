@@ -10,14 +10,20 @@ from threadpoolctl import threadpool_limits
 # The workers fill the cores already, so BLAS threads would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 threadpool_limits(1)
-# These releases can compile with XLA's older emitters, in half the time.
+# Tiny problems spend their time compiling, and without LLVM's optimiser that is four times quicker.
+# `XLA_FLAGS= make test` compiles as a user's program does.
+QUICK = "--xla_backend_optimization_level=0"
 if jax.__version_info__ < (0, 11):
-    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
+    QUICK += " --xla_cpu_use_fusion_emitters=false"
+os.environ.setdefault("XLA_FLAGS", QUICK)
+# Other processes that the tests start must find this clone's package, installed or not.
+ROOT = Path(__file__).resolve().parents[1]
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))
 jax.config.update("jax_enable_x64", True)
 settings.register_profile("quick", max_examples=12, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+DATA = ROOT.parent / "shared" / "data"
 
 
 @pytest.fixture(scope="session", autouse=True)
