@@ -11,7 +11,8 @@ from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.aliasing import aliasing_warning
 from jaxhankel.estimation.bounds import cramer_rao_bound
 from jaxhankel.estimation.fitting import Fit, Observations
-from jaxhankel.estimation.observations import checked_rank, checked_samples, observe
+from jaxhankel.estimation.observations import checked_rank, observe
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.estimation.search import find_modes
 from jaxhankel.signals.modes import Modes, checked_spacing
 
@@ -44,11 +45,11 @@ def estimate_modes(
         mask = ~np.ma.getmaskarray(signal) * (
             ~np.isnan(signal.data) if mask is None else np.asarray(mask)
         )
-    values, weights = checked_samples(signal, mask)
-    checked_spacing(spacing, values.ndim)
-    data, scale = observe(values, weights)
+    samples = Samples.checked(signal, mask)
+    checked_spacing(spacing, len(samples.shape))
+    data, scale = observe(samples)
     if rank is not None:
-        rank = checked_rank(rank, data.shape, data.count)
+        rank = checked_rank(rank, samples)
     if message := aliasing_warning(data.times, data.shape):
         warnings.warn(message, stacklevel=2)
 
@@ -59,7 +60,8 @@ def estimate_modes(
     noise = math.sqrt(fitting.noise_variance(fit, data)) * scale
 
     modes = _as_modes(fit, data, scale)
-    bound = cramer_rao_bound(modes, weights / weights[weights > 0].mean(), noise, damped=damped)
+    counts = samples.weights / samples.weights[samples.seen].mean()
+    bound = cramer_rao_bound(modes, counts, noise, damped=damped)
     return dataclasses.replace(
         modes,
         frequency_errors=bound.frequencies,

@@ -6,6 +6,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.nmr.columns import Columns
 from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.reconstruction.automatic import reconstruct
@@ -71,17 +72,17 @@ def _complete_indirect(
 ) -> Reconstruction:
     counts, columns = experiment.counts, Columns(experiment)
     stacks = columns.split()
-    error = _held_out_error(stacks[0], counts, neighbors)
+    measured = [Samples.checked(stack, counts[..., None], range(counts.ndim)) for stack in stacks]
+    error = _held_out_error(measured[0], neighbors)
     rank, variances = 0, []
-    for index, stack in enumerate(stacks):
+    for index, samples in enumerate(measured):
 
         def report(done: int, total: int, index: int = index) -> None:
             if progress:
                 progress(index * total + done, len(stacks) * total)
 
-        grid = range(counts.ndim)
-        filled = fill_shared_modes(stack, counts[..., None], grid, neighbors, progress=report)
-        stack[...] = filled.signal
+        filled = fill_shared_modes(samples, neighbors, report)
+        stacks[index] = samples.as_given(samples.filled_from(filled.signal))
         rank = max(rank, int(filled.rank.max()))
         variances.append(np.median(filled.noise) ** 2)
     warning = (
@@ -100,17 +101,16 @@ def _complete_indirect(
     )
 
 
-def _held_out_error(stack: np.ndarray, counts: np.ndarray, neighbors: int) -> float:
+def _held_out_error(columns: Samples, neighbors: int) -> float:
     """The error on a tenth of the acquired points, left out of a fit to the strongest columns."""
-    acquired = np.flatnonzero(counts)
-    held = np.zeros(counts.shape, bool)
+    seen = columns[0].seen
+    acquired, held = np.flatnonzero(seen), np.zeros(seen.shape, bool)
     size = max(len(acquired) // 10, 1)
     held.flat[np.random.default_rng(0).choice(acquired[1:], size, replace=False)] = True
-    strongest = np.zeros(stack.shape[-1], bool)
-    strongest[np.argsort(-np.linalg.norm(stack[counts > 0], axis=0))[:24]] = True
+    strongest = np.zeros(columns.stack, bool)
+    strongest[np.argsort(-np.linalg.norm(columns.values[:, seen], axis=1))[:24]] = True
     near = ndimage.maximum_filter1d(strongest, 2 * neighbors + 1)
-    trial = (counts * ~held)[..., None]
-    fit = fill_shared_modes(stack[..., near], trial, range(counts.ndim), neighbors).signal
-    truth = stack[held][:, strongest]
-    misfit = np.linalg.norm(fit[held][:, strongest[near]] - truth)
+    fit = fill_shared_modes(columns[near].without((..., held)), neighbors).signal
+    truth = columns.values[strongest][:, held]
+    misfit = np.linalg.norm(fit[strongest[near]][:, held] - truth)
     return float(misfit / np.linalg.norm(truth)) if truth.any() else math.nan

@@ -8,9 +8,9 @@ from typing import Any
 
 import jax
 import numpy as np
-from numpy.lib.array_utils import normalize_axis_tuple
 
-from jaxhankel.estimation.observations import checked_rank, checked_samples
+from jaxhankel.estimation.observations import checked_rank
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.containers import unwrap
 from jaxhankel.reconstruction.neighbors import fill_with_neighbors
 from jaxhankel.reconstruction.outliers import mark_outliers
@@ -58,75 +58,59 @@ def reconstruct(
             has no samples, or there are fewer than `2 * rank`.
     """
     array, mask, axes, rewrap = unwrap(y, mask, axes)
-    values, weights = checked_samples(array, mask)
-    every = range(values.ndim)
-    axes = tuple(sorted(normalize_axis_tuple(every if axes is None else axes, values.ndim, "axes")))
-    _check_options(axes, values.ndim, neighbors, outliers)
-
-    last = range(-len(axes), 0)
-    values, weights = np.moveaxis(values, axes, last), np.moveaxis(weights, axes, last)
-    stack, shape = values.shape[: -len(axes)], values.shape[-len(axes) :]
-    counts = np.count_nonzero(weights, axis=tuple(last))
-    if not neighbors and not counts.all():
-        index = ", ".join(map(str, np.argwhere(counts == 0)[0]))
-        raise ValueError(f"signal {index} has no samples; leave it out, or give `neighbors`")
+    samples = Samples.checked(array, mask, axes)
+    _check_options(samples, neighbors, outliers)
     if rank is not None:
-        rank = checked_rank(rank, shape, int(counts[counts > 0].min()))
+        rank = checked_rank(rank, samples)
     rng = np.random.default_rng(0 if key is None else np.asarray(jax.random.key_data(key)))
 
-    corrupt = np.zeros(values.shape, bool)
+    corrupt = np.zeros(samples.values.shape, bool)
     warnings: list[str] = []
     with progress_bar("reconstruct", progress) as report, single_threaded_blas():
         if outliers:
-            corrupt, warnings = mark_outliers(values, weights, stack, outliers, rank)
-            weights = weights * ~corrupt
+            corrupt, warnings = mark_outliers(samples, outliers, rank)
+            samples = samples.without(corrupt)
         if neighbors:
-            outcomes = [fill_with_neighbors(values, weights, len(axes), neighbors, rng, report)]
-            signal = outcomes[0].model.astype(values.dtype)
+            outcomes = [fill_with_neighbors(samples, neighbors, rng, report)]
+            model = outcomes[0].model
         else:
-            signal, outcomes = _fill_each(values, weights, stack, rank, rng, report)
+            model, outcomes = _fill_each(samples, rank, rng, report)
     if neighbors and rank is not None:
         warnings.append("With `neighbors` the rank comes from the samples, not from `rank`.")
         rank = None
 
-    if not denoise:
-        np.copyto(signal, values, where=weights > 0)
-    signal = np.moveaxis(signal, last, axes)
+    signal = samples.as_given(model if denoise else samples.filled_from(model))
     signal = rewrap(jax.device_put(signal) if isinstance(array, jax.Array) else signal)
-    return pool(outcomes, stack, signal, rank, np.moveaxis(corrupt, last, axes), warnings)
+    return pool(outcomes, samples.stack, signal, rank, samples.as_given(corrupt), warnings)
 
 
 def _fill_each(
-    values: np.ndarray,
-    weights: np.ndarray,
-    stack: tuple[int, ...],
-    rank: int | None,
-    rng: np.random.Generator,
-    report: Report,
+    samples: Samples, rank: int | None, rng: np.random.Generator, report: Report
 ) -> tuple[np.ndarray, list[Outcome]]:
-    """Fill the signals that the leading axes count, one at a time."""
-    count, stages = math.prod(stack), itertools.count(1)
+    """Fill the signals one at a time."""
+    count, stages = math.prod(samples.stack), itertools.count(1)
 
     def advance() -> None:
         report(next(stages), STAGES * count)
 
-    signal, outcomes, hasty = np.empty_like(values), [], count > _MANY_SIGNALS
-    for place in np.ndindex(stack):
-        outcome = fill_one(values[place], weights[place], rank, rng, hasty, advance)
+    signal, outcomes, hasty = np.empty_like(samples.values), [], count > _MANY_SIGNALS
+    for place in np.ndindex(samples.stack):
+        outcome = fill_one(samples[place], rank, rng, hasty, advance)
         signal[place] = outcome.model
         outcomes.append(outcome._replace(model=signal[place]))  # a view, so nothing is held twice
     return signal, outcomes
 
 
-def _check_options(axes: tuple[int, ...], ndim: int, neighbors: int, outliers: float) -> None:
-    if not axes:
-        raise ValueError("`axes` must name at least one axis")
+def _check_options(samples: Samples, neighbors: int, outliers: float) -> None:
     if operator.index(neighbors) < 0:
         raise ValueError(f"`neighbors` must not be negative, but is {neighbors}")
-    if neighbors and len(axes) == ndim:
+    if neighbors and not samples.stack:
         raise ValueError("`neighbors` needs several signals: leave their axis out of `axes`")
     if not 0 <= outliers < 0.5:
         raise ValueError(
             "`outliers` is the largest share of corrupt samples, from 0 to below 0.5, "
             f"not {outliers}"
         )
+    if not neighbors and not samples.counts.all():
+        index = ", ".join(map(str, np.argwhere(samples.counts == 0)[0]))
+        raise ValueError(f"signal {index} has no samples; leave it out, or give `neighbors`")

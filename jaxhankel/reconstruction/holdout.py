@@ -1,10 +1,12 @@
 """Which samples to hold out, so that predicting them is as hard as filling the real gaps."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+
+from jaxhankel.estimation.samples import Samples
 
 _SHARE = 0.1  # of the samples, in one fold
 _ENOUGH = 400  # held-out points, past which more folds add little
@@ -17,10 +19,10 @@ class Holdout(NamedTuple):
     shares: np.ndarray  # how much of the missing part each held-out sample, in turn, stands for
     importance: np.ndarray  # the same for all samples, if all were held out
 
-    def errors(self, trials: list[np.ndarray], values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    def errors(self, trials: list[np.ndarray], samples: Samples) -> np.ndarray:
         """The error of each trial fill at the fold that it did not see."""
-        pairs = zip(trials, self.folds, strict=True)
-        return np.concatenate([(trial[seen] - values[seen])[fold] for trial, fold in pairs])
+        pairs, seen = zip(trials, self.folds, strict=True), samples.seen
+        return np.concatenate([(trial - samples.values)[seen][fold] for trial, fold in pairs])
 
 
 def plan_holdout(seen: np.ndarray, most_folds: int, rng: np.random.Generator) -> Holdout:
@@ -85,20 +87,13 @@ def _blocks(seen: np.ndarray, most: int, count: int) -> list[np.ndarray]:
     return folds[:count]
 
 
-def without(weights: np.ndarray, fold: np.ndarray) -> np.ndarray:
-    """The weights with the samples of a fold made missing."""
-    rest = weights.astype(float)
-    rest.flat[np.flatnonzero(weights)[fold]] = 0
-    return rest
+def points_of(fold: np.ndarray, seen: np.ndarray) -> tuple[Any, ...]:
+    """The index of a fold's points on the grid, in every signal of a stack."""
+    return (..., *(along[fold] for along in np.nonzero(seen)))
 
 
 def estimate_error(
-    holdout: Holdout,
-    fill: np.ndarray,
-    trials: list[np.ndarray],
-    discord: float,
-    values: np.ndarray,
-    seen: np.ndarray,
+    holdout: Holdout, fill: np.ndarray, trials: list[np.ndarray], discord: float, samples: Samples
 ) -> float:
     """The relative error of `fill` at the missing points, from trial fills without each fold.
 
@@ -106,8 +101,9 @@ def estimate_error(
     """
     if not trials:
         return 1.0
-    error = np.average(abs(holdout.errors(trials, values, seen)) ** 2, weights=holdout.shares)
-    size = np.average(abs(values[seen]) ** 2, weights=holdout.importance)
+    seen = samples.seen
+    error = np.average(abs(holdout.errors(trials, samples)) ** 2, weights=holdout.shares)
+    size = np.average(abs(samples.values[seen]) ** 2, weights=holdout.importance)
     if not seen.all():
         # Where no sample is near, only disagreement shows how unsure the fill is.
         spread = np.mean([abs(trial[~seen] - fill[~seen]) ** 2 for trial in trials])

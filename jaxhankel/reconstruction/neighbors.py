@@ -6,8 +6,9 @@ import numpy as np
 
 from jaxhankel.estimation.aliasing import aliasing_warning
 from jaxhankel.estimation.observations import rms
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
-from jaxhankel.reconstruction.holdout import plan_holdout
+from jaxhankel.reconstruction.holdout import plan_holdout, points_of
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
 from jaxhankel.support.progress_bar import Report
 
@@ -15,18 +16,12 @@ _TRIAL_RUNS = 8
 
 
 def fill_with_neighbors(
-    values: np.ndarray,
-    weights: np.ndarray,
-    ndim: int,
-    neighbors: int,
-    rng: np.random.Generator,
-    report: Report,
+    samples: Samples, neighbors: int, rng: np.random.Generator, report: Report
 ) -> Outcome:
-    """Fill signals that lie along the last `ndim` axes."""
-    shape, seen = values.shape[-ndim:], weights > 0
-    anywhere = np.asarray(seen.reshape(-1, *shape).any(0))
-    axes, scale = range(-ndim, 0), rms(values) or 1.0
-    filled = fill_shared_modes(values, weights, axes, neighbors, denoise=True, progress=report)
+    """Fill all the signals at once."""
+    values, seen, shape = samples.values, samples.seen, samples.shape
+    anywhere, scale = np.asarray(seen.reshape(-1, *shape).any(0)), rms(values) or 1.0
+    filled = fill_shared_modes(samples, neighbors, report)
 
     # A point leaves all the signals at once, or a neighbour would give its value away.
     holdout = plan_holdout(anywhere, 3, rng)
@@ -34,12 +29,10 @@ def fill_with_neighbors(
     misses: list[float] = []
     counts: list[float] = []
     for fold in holdout.folds:
-        points = (..., *(along[fold] for along in np.nonzero(anywhere)))
+        points = points_of(fold, anywhere)
         miss, count = np.zeros(len(fold)), np.zeros(len(fold))
         for run, stands_for in runs:
-            rest = weights[run].copy()
-            rest[points] = 0
-            trial = fill_shared_modes(values[run], rest, axes, neighbors).signal
+            trial = fill_shared_modes(samples[run].without(points), neighbors).signal
             tested = seen[run][points].reshape(-1, len(fold))
             errors = ((trial - values[run])[points] / scale).reshape(tested.shape)
             miss += stands_for * (abs(errors) ** 2 * tested).sum(0)
@@ -55,7 +48,7 @@ def fill_with_neighbors(
     warnings = [BADLY_PREDICTED] if error > 0.6 else []
     if aliasing := aliasing_warning(np.stack(np.nonzero(anywhere)), shape):
         warnings, error = [aliasing, *warnings], max(error, 1.0)
-    if empty := int((~seen.reshape(-1, anywhere.size).any(1)).sum()):
+    if empty := np.count_nonzero(samples.counts == 0):
         warnings.append(f"{empty} signal(s) have no samples, and were left at zero.")
     rank, noise = int(filled.rank.max()), rms(filled.noise)
     return Outcome(filled.signal, rank, "sbl", True, noise, error, 1.0, warnings)

@@ -7,19 +7,18 @@ import numpy as np
 from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.fitting import Observations
 from jaxhankel.estimation.observations import observe, rms, subset
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.estimation.search import find_modes
 
 _ROUNDS = 8
 
 
-def mark_outliers(
-    values: np.ndarray, weights: np.ndarray, stack: tuple[int, ...], share: float, rank: int | None
-) -> tuple[np.ndarray, list[str]]:
-    """Where the signals that the leading axes count are corrupt, and any warning about it."""
-    corrupt, at_limit = np.zeros(values.shape, bool), False
-    for place in np.ndindex(stack):
-        if (seen := weights[place] > 0).any():
-            found = find_outliers(observe(values[place], weights[place])[0], share, rank)
+def mark_outliers(samples: Samples, share: float, rank: int | None) -> tuple[np.ndarray, list[str]]:
+    """Where the signals are corrupt, and any warning about it."""
+    corrupt, at_limit = np.zeros(samples.values.shape, bool), False
+    for place in np.ndindex(samples.stack):
+        if (seen := samples[place].seen).any():
+            found = find_outliers(observe(samples[place])[0], share, rank)
             corrupt[place][seen] = found
             at_limit |= found.sum() > max(share * len(found) - 1, 0) + 1e-9
     warning = "As many outliers were found as were allowed, so more may remain."

@@ -8,6 +8,7 @@ import numpy as np
 
 from jaxhankel.estimation import moves
 from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.loops.solve import solve
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.solvers.thresholding.fiht import FIHT
@@ -15,12 +16,12 @@ from jaxhankel.solvers.thresholding.fiht import FIHT
 
 class Rival(NamedTuple):
     name: str
-    fill: Callable[[np.ndarray], tuple[np.ndarray, int]]  # weights -> the denoised grid, its rank
+    fill: Callable[[Samples], tuple[np.ndarray, int]]  # the denoised grid, and its rank
     favoured: bool  # whether it is expected to help, or has to prove it
 
 
 def choose_rival(
-    values: np.ndarray, fit: Fit, data: Observations, rank: int | None, hasty: bool
+    samples: Samples, fit: Fit, data: Observations, rank: int | None, hasty: bool
 ) -> Rival | None:
     """Sparse Bayesian learning, or with a rank safeguarded FIHT; None if neither could help."""
     crowded = moves.is_crowded(fit, data)
@@ -32,25 +33,25 @@ def choose_rival(
 
     if rank is None:
 
-        def learn(weights: np.ndarray) -> tuple[np.ndarray, int]:
-            filled = fill_shared_modes(values, weights, denoise=True)
+        def learn(some: Samples) -> tuple[np.ndarray, int]:
+            filled = fill_shared_modes(some)
             return filled.signal, int(filled.rank)
 
-        affordable = data.count <= (2**15 if favoured else 2**10) and values.size <= 2**17
+        affordable = data.count <= (2**15 if favoured else 2**10) and samples.values.size <= 2**17
         return Rival("sbl", learn, favoured) if wanted and affordable else None
 
     # On a short signal the search over modes is close to exhaustive, and FIHT adds nothing.
-    if not 512 <= values.size <= 2**21 / rank or 4 * rank > data.count:
+    if not 512 <= samples.values.size <= 2**21 / rank or 4 * rank > data.count:
         return None
 
-    def threshold(weights: np.ndarray, steps: int = 300) -> tuple[np.ndarray, int]:
-        solver = FIHT(rank, safeguard=True)
-        solution = solve(solver, values, weights, max_iter=steps, mixed_precision=False)
+    def threshold(some: Samples, steps: int = 300) -> tuple[np.ndarray, int]:
+        solver, weights = FIHT(rank, safeguard=True), some.weights.astype(float)
+        solution = solve(solver, some.values, weights, max_iter=steps, mixed_precision=False)
         return np.asarray(solution.signal), rank
 
     if wanted:
         return Rival("fiht", threshold, favoured)
-    threshold(np.ones(values.shape), steps=0)  # so that no later call of this shape has to compile
+    threshold(samples, steps=0)  # so that no later call of this shape has to compile
     return None
 
 

@@ -9,8 +9,9 @@ from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.aliasing import aliasing_warning
 from jaxhankel.estimation.fitting import Fit, Observations
 from jaxhankel.estimation.observations import observe, rms, subset
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.estimation.search import Search, find_modes
-from jaxhankel.reconstruction.holdout import estimate_error, plan_holdout, without
+from jaxhankel.reconstruction.holdout import estimate_error, plan_holdout, points_of
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
 from jaxhankel.reconstruction.rivals import choose_rival, rival_weight
 
@@ -18,17 +19,15 @@ STAGES = 3
 
 
 def fill_one(
-    values: np.ndarray,
-    weights: np.ndarray,
+    samples: Samples,
     rank: int | None,
     rng: np.random.Generator,
     hasty: bool,
     advance: Callable[[], None],
 ) -> Outcome:
     """Fill one signal, calling `advance` after each stage. `hasty` searches and tests less."""
-    data, scale = observe(values, weights)
-    seen = weights > 0
-    values = np.where(seen, values, 0).astype(data.values.dtype) / (scale or 1)
+    data, scale = observe(samples)
+    samples, seen = samples.scaled(scale), samples.seen
     fit = find_modes(data, rank, hasty=hasty)
     advance()
     holdout = plan_holdout(seen, 1 if hasty or moves.is_exact(fit, data) else 5, rng)
@@ -40,13 +39,13 @@ def fill_one(
     method, found, discord = "pursuit", moves.rank_of(fit, data), 0.0
     advance()
 
-    if (rival := choose_rival(values, fit, data, rank, hasty)) and holdout.folds:
-        trials = [rival.fill(without(weights, fold))[0] for fold in holdout.folds]
-        ours, theirs = (holdout.errors(each, values, seen) for each in (models[1:], trials))
+    if (rival := choose_rival(samples, fit, data, rank, hasty)) and holdout.folds:
+        trials = [rival.fill(samples.without(points_of(fold, seen)))[0] for fold in holdout.folds]
+        ours, theirs = (holdout.errors(each, samples) for each in (models[1:], trials))
         # Our trials began from the full fit, which flatters them if it has many modes.
         flattery = 2.5 if moves.is_crowded(fit, data) else 1.0
         if weight := rival_weight(flattery * ours, theirs, holdout.shares, rival.favoured):
-            second, second_rank = rival.fill(weights.astype(float))
+            second, second_rank = rival.fill(samples)
             discord = weight * (1 - weight) * rms((second - models[0])[~seen]) ** 2
             pairs = zip(models, [second, *trials], strict=True)
             models = [(1 - weight) * one + weight * other for one, other in pairs]
@@ -58,8 +57,9 @@ def fill_one(
             method = rival.name if weight == 1 else f"pursuit+{rival.name}"
             found = second_rank if weight == 1 or not found else found
 
-    model, error = models[0], estimate_error(holdout, models[0], models[1:], discord, values, seen)
-    warnings = _doubts(fit, data, found, error, abs(model).max() / (abs(values).max() or 1))
+    model, error = models[0], estimate_error(holdout, models[0], models[1:], discord, samples)
+    overshoot = abs(model).max() / (abs(samples.values).max() or 1)
+    warnings = _doubts(fit, data, found, error, overshoot)
     if aliasing := aliasing_warning(data.times, data.shape):
         # Held-out samples lie on the same lattice, so they cannot see this error.
         warnings, error = [aliasing, *warnings], max(error, 1.0)

@@ -86,10 +86,10 @@ class Panel:
         self.signal_covariance = _blend(signal, self.determined, self.likeness, PRIOR_MODES)
 
     def predict(self, powers: np.ndarray) -> np.ndarray:
-        """The posterior mean on the whole grid, with the signals along the last axis."""
+        """The posterior mean on the whole grid, with the signals along the first axis."""
         duals = self.duals * self.gains @ self.unmixing * self.scales
         amplitudes = (powers * self.dictionary.correlate(dual) for dual in duals.T)
-        signals = np.stack([self.dictionary.synthesize(each) for each in amplitudes], -1)
+        signals = np.stack([self.dictionary.synthesize(each) for each in amplitudes])
         return signals.real if np.isrealobj(self.values) else signals
 
     def count_lines(self, powers: np.ndarray) -> int:

@@ -6,14 +6,17 @@ import math
 
 import numpy as np
 
+from jaxhankel.estimation.samples import Samples
+
 Box = tuple[slice, ...]
 
 
-def cover_with_windows(values: np.ndarray, stack: tuple[int, ...], neighbors: int) -> list[Box]:
+def cover_with_windows(samples: Samples, neighbors: int) -> list[Box]:
     """Boxes of `2 * neighbors + 1` signals a side that cover the stack, the strongest first.
 
     A signal is fitted best in the middle of a window, so strong regions get more windows.
     """
+    stack = samples.stack
 
     def spaced(step: int) -> list[tuple[int, ...]]:
         ends = [max(n - 2 * neighbors - 1, 0) for n in stack]
@@ -24,17 +27,17 @@ def cover_with_windows(values: np.ndarray, stack: tuple[int, ...], neighbors: in
         return tuple(slice(start, min(start + 2 * neighbors + 1, n)) for start, n in pairs)
 
     def weakness(corner: tuple[int, ...]) -> float:
-        return -float(np.linalg.norm(signals_in(values, box(corner))))
+        return -float(np.linalg.norm(samples.values[box(corner)]))
 
     cover = spaced(2 * neighbors)
     between = sorted(set(spaced(neighbors)) - set(cover), key=weakness)
     return list(map(box, sorted(cover + between[: max(64, len(between) // 4)], key=weakness)))
 
 
-def cover_with_tiles(weights: np.ndarray, ndim: int, most: int) -> list[Box]:
+def cover_with_tiles(samples: Samples, most: int) -> list[Box]:
     """Overlapping boxes that cover a signal and hold about `most` samples at most."""
-    shape = weights.shape[:ndim]
-    observed = (weights > 0).reshape(*shape, -1).mean(-1)
+    shape, ndim = samples.shape, len(samples.shape)
+    observed = samples.flattened().seen.mean(0)
     shares = np.ones(ndim)
     while observed.sum() * shares.prod() > most:
         shares[np.argmax(shares * shape)] *= 0.8
@@ -47,11 +50,6 @@ def cover_with_tiles(weights: np.ndarray, ndim: int, most: int) -> list[Box]:
         first[0], last[-1] = 0, shape[axis]
         runs.append([slice(a, min(b, shape[axis])) for a, b in zip(first, last, strict=True)])
     return list(itertools.product(*runs))
-
-
-def signals_in(array: np.ndarray, window: Box) -> np.ndarray:
-    """The signals of a window, whole."""
-    return array[(slice(None),) * (array.ndim - len(window)) + window]
 
 
 def taper(box: Box) -> np.ndarray:
