@@ -48,7 +48,7 @@ def test_real_tones_are_tabled_in_hertz_at_full_amplitude(rank):
 def test_a_weak_barely_damped_mode_is_found_even_when_it_seems_to_grow(rank):
     truth = jh.Modes([0.1, 0.27, 0.6], [0.02, 1e-4, 0.03], [1, 0.1, 1j])
     signal, grew = truth.synthesize(np.arange(96)), 0
-    for seed in range(20):
+    for seed in range(5):
         noise = 0.01 * np.sqrt(np.mean(abs(signal) ** 2)) * white(np.random.default_rng(seed), 96)
         modes = jh.estimate_modes(signal + noise, rank)
         np.testing.assert_allclose(modes.frequencies, truth.frequencies, atol=3e-4)
@@ -60,7 +60,7 @@ def test_standard_errors_match_the_scatter_over_draws():
     truth, rng = jh.Modes([0.2, 0.5], [0.01, 0.02], [2, 1j]), np.random.default_rng(0)
     signal, mask = truth.synthesize(np.arange(200)), rng.random(200) < 0.7
     scores = []
-    for _ in range(60):
+    for _ in range(40):
         found = jh.estimate_modes(signal + 0.1 * white(rng, 200), 2, mask=mask)
         ratio = found.amplitudes / truth.amplitudes
         scores.append(

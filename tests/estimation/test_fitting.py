@@ -1,4 +1,4 @@
-import jax.numpy as jnp
+import jax
 import numpy as np
 import pytest
 from hypothesis import given
@@ -43,9 +43,13 @@ def test_usefulness_is_the_energy_lost_with_a_mode(real):
 def test_numpy_and_jax_take_the_same_step():
     data, exponents = noisy((60,), False, 1)
     fit = moves.refit(exponents, True, 1.0, data, steps=0)
-    traced = data._replace(times=jnp.asarray(data.times), values=jnp.asarray(data.values))
     ours, _ = fitting.gauss_newton(fit, 1e-3, data)
-    theirs, _ = fitting.gauss_newton(fitting.Fit(*map(jnp.asarray, fit)), 1e-3, traced)
+
+    @jax.jit
+    def traced(fit, times, values):
+        return fitting.gauss_newton(fit, 1e-3, data._replace(times=times, values=values))[0]
+
+    theirs = traced(fit, data.times, data.values)
     assert abs(ours.exponents - exponents).max() > 1e-4
     np.testing.assert_allclose(theirs.exponents, ours.exponents, atol=1e-10)
 
@@ -53,9 +57,9 @@ def test_numpy_and_jax_take_the_same_step():
 @given(st.integers(1, 4), st.integers(0, 3), st.integers(1, 6))
 def test_alias_count_is_the_number_of_frequencies_that_look_alike(a, b, c):
     rows, columns = np.indices((24, 24))
-    times = np.stack(np.nonzero((a * rows + b * columns) % c == 0))
-    frequencies = np.indices((60, 60)).reshape(2, -1).T / 60
-    alike = abs(np.exp(2j * np.pi * frequencies @ times).mean(1)) > 1 - 1e-9
+    mask = (a * rows + b * columns) % c == 0
+    times = np.stack(np.nonzero(mask))
+    alike = abs(np.fft.fft2(mask, (60, 60))) / mask.sum() > 1 - 1e-9
     assert alias_count(times, (24, 24)) == alike.sum()
 
 

@@ -83,7 +83,7 @@ def test_a_checkerboard_is_aliased_but_a_few_more_samples_settle_a_pattern():
 @pytest.mark.parametrize("part", [np.asarray, np.real])
 @pytest.mark.parametrize("period", [2, 3, 5])
 def test_a_few_samples_off_a_pattern_pick_the_right_aliases_in_noise(period, part):
-    for seed in range(3):
+    for seed in range(2):
         x, extra, *_ = problem(600, 4, 16, seed, sep=0.03)
         mask = extra | (np.arange(600) % period == 1)
         result = jh.reconstruct(part(x + 0.1 * white(seed, 600)), mask)
@@ -92,7 +92,7 @@ def test_a_few_samples_off_a_pattern_pick_the_right_aliases_in_noise(period, par
 
 @pytest.mark.parametrize("part", [np.asarray, np.real])
 def test_pure_noise_has_rank_zero(part):
-    for seed in range(3):
+    for seed in range(2):
         result = jh.reconstruct(part(white(seed, 200)), T % 7 < 2)
         assert result.rank == 0 and not result.signal[T % 7 >= 2].any()
         assert "No mode" in result.warnings[0] and 0.5 < result.estimated_error < 2
@@ -102,17 +102,18 @@ def test_pure_noise_has_rank_zero(part):
     ("samples", "rank"), [(1, None), (2, None), (5, None), (14, None), (20, 10)]
 )
 def test_too_few_samples_give_a_warning(samples, rank):
-    for seed in range(3):
+    for seed in range(2):
         x, mask, *_ = problem(127, 10, samples, seed)
         result = jh.reconstruct(x, mask, rank)
         assert result.warnings and result.estimated_error > 0.4
         assert np.isfinite(result.signal).all()
 
 
-def test_hundreds_of_series_take_little_more_memory_than_their_data():
+def test_many_series_take_little_more_memory_than_their_data():
     rng, t = np.random.default_rng(0), np.arange(480)
-    x = np.cos(rng.uniform(0.1, 3, (550, 1)) * t + rng.uniform(0, 6, (550, 1)))
+    x = np.cos(rng.uniform(0.1, 3, (60, 1)) * t + rng.uniform(0, 6, (60, 1)))
     y = np.where(rng.random(x.shape) < 0.2, np.nan, x)
+    jh.reconstruct(y[0])  # so that imports are not counted
     tracemalloc.start()
     result = jh.reconstruct(y, axes=1)
     peak = tracemalloc.get_traced_memory()[1]

@@ -101,7 +101,7 @@ def _fit_together(
     panels = []
     for pattern, members in by_mask.items():
         modes = dictionary(shape, pattern)
-        listed = each.values[members][:, *modes.points].T
+        listed = np.stack([each.values[member][modes.points] for member in members], 1)
         likeness = prior.likeness[np.ix_(members, members)]
         panels.append(Panel(modes, listed, prior._replace(likeness=likeness)))
 
