@@ -5,6 +5,7 @@ from . import plot as plot
 from . import trials as trials
 from .estimation.bounds import cramer_rao_bound as cramer_rao_bound
 from .estimation.estimate import estimate_modes as estimate_modes
+from .estimation.fit_modes import fit_modes as fit_modes
 from .learning import learn as learn
 from .linalg.numerics import relative_error as relative_error
 from .loops.batching.batch import solve_batch as solve_batch
