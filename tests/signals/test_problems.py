@@ -40,6 +40,32 @@ def test_sampling_with_replacement_gives_counts():
     assert mask.max() > 1
 
 
+def test_a_key_draws_what_the_first_release_drew():
+    problem = jh.random_problem(KEY, 30, 3, 10, damping=0.05, noise=0.1)
+    assert np.flatnonzero(problem.mask).tolist() == [1, 2, 3, 4, 7, 8, 11, 14, 15, 28]
+    assert complex(problem.y.sum()) == pytest.approx(
+        4.62414778352276 + 8.526264191114212j, abs=1e-12
+    )
+
+
+def test_channels_with_weak_modes_and_outliers():
+    options = {"channels": 3, "condition_number": 100, "separation": 0.2, "noise": 0.01}
+    clean = jh.random_problem(KEY, 63, 3, 40, **options)
+    problem = jh.random_problem(KEY, 63, 3, 40, outliers=0.1, outlier_size=7, **options)
+    y, mask, signal, frequencies, _, amplitudes = jax.device_get(problem)
+    modes = np.exp(2j * np.pi * np.outer(frequencies, np.arange(63)))
+    np.testing.assert_allclose(signal, amplitudes @ modes, atol=1e-12)
+    np.testing.assert_allclose(abs(amplitudes), [[1, 0.1, 0.01]] * 3)
+    assert np.linalg.matrix_rank(amplitudes) == np.linalg.matrix_rank(mask) == 3
+    values = np.linalg.svdvals(dense.hankel(signal[0], (32,)))
+    assert values[0] / values[2] == pytest.approx(100, rel=0.05)
+
+    spikes = y != np.asarray(clean.y)
+    assert mask.sum(1).tolist() == [40] * 3
+    assert spikes.sum(1).tolist() == (spikes & mask).sum(1).tolist() == [4] * 3
+    np.testing.assert_allclose(abs(y[spikes]), 7 * np.sqrt(np.mean(abs(signal[mask]) ** 2)))
+
+
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
@@ -48,6 +74,10 @@ def test_sampling_with_replacement_gives_counts():
         ({"separation": 0.6}, "apart"),
         ({"noise": -1}, "noise"),
         ({"shape": (4, 0)}, "shape"),
+        ({"outliers": 10}, "share"),
+        ({"outlier_size": np.inf}, "outlier_size"),
+        ({"channels": 0}, "channels"),
+        ({"condition_number": 0.5}, "condition_number"),
     ],
 )
 def test_impossible_problems_are_refused(options, cause):

@@ -1,0 +1,151 @@
+"""The modes of a complete signal, under `jit`, `vmap` and `grad`: ESPRIT, then least squares."""
+
+import functools
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from jaxhankel.estimation.newton import Frame, project, refine
+from jaxhankel.linalg.numerics import Shape, epsilon, over_real, power, relative_norm
+from jaxhankel.linalg.schur import schur_basis
+from jaxhankel.operators.hankel import hankel
+from jaxhankel.operators.truncation import truncate
+from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.pytree import Pytree
+from jaxhankel.support.settings import own_settings
+
+
+class FittedModes(Pytree):
+    """The signal `Σ amplitude · exp((2πi frequency − damping) · t)`, in order of frequency.
+
+    Attributes:
+        frequencies: In cycles a sample, in [0, 1). Shape (rank,) in 1-D and (rank, d) above.
+        dampings: A sample, in the same shape. A negative one is growth.
+        amplitudes: Complex, at t = 0. Shape (rank,), after any axes of channels.
+        residual: The norm of what the modes leave, over the signal's.
+        converged: Whether the fit reached a least residual. If not, its derivatives are NaN.
+    """
+
+    frequencies: Array
+    dampings: Array
+    amplitudes: Array
+    residual: Array
+    converged: Array
+
+
+@own_settings()
+def fit_modes(signal: ArrayLike, rank: int, *, shared_axes: int = 0) -> FittedModes:
+    """Fit `rank` damped complex exponentials to a signal with no gaps, in any dimension.
+
+    The fit is by least squares, which in white noise is maximum likelihood. It works under `jit`,
+    `vmap` and `grad` on any device. For gaps, an unknown rank or standard errors, use
+    `estimate_modes`.
+
+    Args:
+        signal: Real or complex, such as a solver's result.
+        rank: The number of complex exponentials: a real tone takes two and an offset one. If the
+            signal holds exactly fewer, the rest are zero and take no part in derivatives.
+        shared_axes: This many leading axes count channels that share their modes.
+
+    Raises:
+        ValueError: For a rank that the signal is too short for, and for NaN or infinite values
+            if they are concrete. Under a trace those give NaN, and `converged` is False.
+    """
+    if isinstance(signal, np.ma.MaskedArray):
+        signal = np.where(np.ma.getmaskarray(signal), np.float32("nan"), signal.data)
+    if isinstance(signal, np.ndarray) and signal.dtype.kind in "iu":
+        signal = signal.astype(float)  # without x64, JAX would wrap 64-bit integers around
+    signal = jnp.asarray(signal)
+    rank = whole_number("rank", rank, least=1)
+    if whole_number("shared_axes", shared_axes, least=0) >= signal.ndim or not signal.size:
+        raise ValueError(
+            f"a signal of shape {signal.shape} has no axis of samples (shared_axes={shared_axes})"
+        )
+    shape = signal.shape[shared_axes:]
+    if rank > (most := _highest_rank(shape, math.prod(signal.shape[:shared_axes]))):
+        raise ValueError(f"rank {rank} is past the {most} that shape {signal.shape} can resolve")
+    if not isinstance(signal, jax.core.Tracer) and not np.isfinite(signal).all():
+        raise ValueError("the signal holds NaN or infinite values; estimate_modes takes gaps")
+    return _fit(signal, rank, shared_axes)
+
+
+@functools.partial(jax.jit, static_argnums=(1, 2))
+def _fit(signal: Array, rank: int, shared_axes: int) -> FittedModes:
+    channels, shape = signal.shape[:shared_axes], signal.shape[shared_axes:]
+    dtype = jnp.result_type(signal.dtype if signal.dtype.kind in "fcV" else float, jnp.complex64)
+    valid = jnp.isfinite(signal).all()
+    signals = jnp.where(valid, signal, 0).astype(dtype).reshape(-1, *shape)
+    largest = lax.stop_gradient(jnp.maximum(abs(signals.real), abs(signals.imag)).max())
+    scale = jnp.where(largest > 0, largest, 1)
+    signals = over_real(signals, scale)
+
+    start, active = _esprit(lax.stop_gradient(signals), rank)
+    ends = jnp.array(shape, scale.dtype)[:, None] - 1
+    frame = Frame(jnp.where(start.real > 0, ends, 0), active)
+    exponents, settled = refine(start, frame, signals)
+    amplitudes, residual, _ = project(exponents, frame, signals)
+    amplitudes *= scale * jnp.exp(-(exponents * frame.origins).sum(0))
+
+    cycles = exponents.imag / (2 * math.pi)
+    # What is zero but for rounding, such as a real signal's offset, must not come out near 1.
+    cycles -= jnp.floor(cycles + 2 * epsilon(cycles))
+    frequencies = cycles - lax.stop_gradient(jnp.minimum(cycles, 0))
+    order = jnp.lexsort(frequencies[::-1])
+    axes = 0 if len(shape) == 1 else slice(None)
+    share_left = relative_norm(power(residual).sum(), power(signals).sum())
+    poison = jnp.where(valid, 1, jnp.nan).astype(scale.dtype)
+    return FittedModes(
+        frequencies=poison * frequencies.T[order, axes],
+        dampings=poison * (0 - exponents.real.T[order, axes]),
+        amplitudes=poison * amplitudes[:, order].reshape(*channels, rank),
+        residual=poison * share_left,
+        converged=valid & (settled > 0) & (share_left < 1),
+    )
+
+
+def _rows(shape: Shape, rank: int) -> Shape:
+    """The Hankel matrix's rows: about half of each axis, or along a lone axis all that it needs."""
+    return tuple(max(n // 2, rank if n == math.prod(shape) > 1 else 0) + 1 for n in shape)
+
+
+def _highest_rank(shape: Shape, channels: int) -> int:
+    if (n := math.prod(shape)) == max(shape):
+        return n * channels // (channels + 1)
+    rows = _rows(shape, 0)
+    columns = channels * math.prod(n + 1 - n1 for n, n1 in zip(shape, rows, strict=True))
+    return min(columns, *(math.prod(rows) // n1 * (n1 - 1) for n1 in rows if n1 > 1))
+
+
+def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
+    """Exponents of shape (d, r), and which of them the signal holds.
+
+    A shift along an axis maps the span of the Hankel matrix's columns to itself, by a matrix
+    whose eigenvalues are that axis's poles. One basis makes all those matrices triangular, which
+    pairs the axes.
+    """
+    eps = epsilon(signals)
+    factors = truncate(hankel(signals, (1, *_rows(signals.shape[1:], rank))), rank, cutoff=eps**0.8)
+    basis, identity = factors.vectors[0][:, 0], jnp.eye(rank, dtype=signals.dtype)
+
+    normals, images = [], []
+    for axis, length in enumerate(basis.shape[1:], start=1):
+        early, late = (
+            lax.slice_in_dim(basis, first, first + max(length - 1, 1), axis=axis).reshape(rank, -1)
+            for first in (0, min(length - 1, 1))
+        )
+        normals.append(early.conj() @ early.T + eps * identity)
+        images.append(early.conj() @ late.T)
+    shifts = jnp.linalg.solve(jnp.stack(normals), jnp.stack(images))
+
+    # Weights with no simple ratio, so that modes which differ on any axis differ in the mixture.
+    weights = np.exp((1j - 0.3) * np.arange(len(shifts))).astype(signals.dtype)
+    turn = schur_basis(jnp.tensordot(weights, shifts, 1))
+    poles = (turn.conj() * (shifts @ turn)).sum(1)
+    active = factors.values > 0
+    moves = active & (np.array(signals.shape[1:])[:, None] > 1)
+    exponents = lax.complex(jnp.log(jnp.clip(abs(poles), eps, 1 / eps)), jnp.angle(poles))
+    return jnp.where(moves, exponents, 0), active

@@ -1,0 +1,35 @@
+"""Eigenvalues of small general matrices. JAX's `eig` and `schur` do not lower for every device."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxhankel.linalg.numerics import epsilon, power
+from jaxhankel.linalg.tall import matmul
+
+_MOST_STEPS_A_ROW = 60
+
+
+def schur_basis(matrix: Array) -> Array:
+    """A unitary Q that makes Q* M Q upper triangular, by the shifted QR algorithm.
+
+    Rows are cleared from the last up, and one that is clear already keeps its place.
+    """
+    index, identity = jnp.arange(len(matrix)), jnp.eye(len(matrix), dtype=matrix.dtype)
+    negligible = epsilon(matrix) ** 2 * power(matrix).sum()
+
+    def step(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        form, basis, steps = carry
+        left = jnp.where(index[:, None] > index, power(form), 0).sum(1)
+        row = jnp.where(left > negligible, index, 0).max()
+        # The corner entry, nudged off any point of symmetry between two eigenvalues.
+        nudge = 0.1 * jnp.sqrt(left[row]) * jnp.exp(1j * steps.astype(left.dtype))
+        block = (index[:, None] <= row) & (index <= row)
+        turn = jnp.linalg.qr(jnp.where(block, form - (form[row, row] + nudge) * identity, identity))
+        form = matmul(matmul(turn.Q.conj().T, form), turn.Q)
+        # Rounding must not bring back the rows that are done.
+        form = jnp.where((index[:, None] > row) & (index[:, None] > index), 0, form)
+        return form, matmul(basis, turn.Q), jnp.where(row > 0, steps + 1, limit)
+
+    limit = _MOST_STEPS_A_ROW * (len(matrix) - 1)
+    start = matrix, identity, jnp.zeros((), jnp.int32)
+    return lax.while_loop(lambda carry: carry[2] < limit, step, start)[1]
