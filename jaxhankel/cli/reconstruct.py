@@ -18,7 +18,8 @@ def reconstruct(
         Path,
         typer.Argument(
             metavar="INPUT",
-            help="A text table; a .npy, .npz or .mat file; a Bruker folder or an NMRPipe file.",
+            help="A text table or a workbook; a .npy, .npz or .mat file; or NMR data: a Bruker or "
+            "Varian folder, zipped or not, or a JEOL or NMRPipe file.",
         ),
     ],
     output: Annotated[Path, _option("Where the completed data goes.", "--output", "-o")],
@@ -48,6 +49,10 @@ def reconstruct(
     date_format: Annotated[str | None, _option("Tables: such as %d/%m/%Y.")] = None,
     step: Annotated[str | None, _option("Tables: the grid's step, such as 0.5 or 15min.")] = None,
     skip: Annotated[int | None, _option("Tables: the lines above the data.", min=0)] = None,
+    zone: Annotated[
+        str | None, _option("Tables: the times' zone, such as Europe/Paris or UTC.")
+    ] = None,
+    sheet: Annotated[str | None, _option("Workbooks: the sheet.", metavar="NAME")] = None,
     variable: Annotated[str | None, _option("Arrays: the signal's name.", metavar="NAME")] = None,
     mask: Annotated[
         str | None, _option("Arrays: a variable or file that is 0 in the gaps.", metavar="NAME")
@@ -77,7 +82,8 @@ def reconstruct(
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
     from jaxhankel.cli.nmr import is_nmr_input, reconstruct_nmr
-    from jaxhankel.io.variables import SUFFIXES
+    from jaxhankel.io.arrays.formats import SUFFIXES
+    from jaxhankel.io.tables.table import check_target
 
     for_tables = {
         "time": time,
@@ -87,6 +93,8 @@ def reconstruct(
         "date-format": date_format,
         "step": step,
         "skip": skip,
+        "zone": zone,
+        "sheet": sheet,
     }
     for_arrays = {"variable": variable, "mask": mask, "indices": indices, "axes": axes}
     for_nmr = {"schedule": schedule, "count-from": count_from}
@@ -129,6 +137,7 @@ def reconstruct(
             missing=missing or (),
         )
     else:
+        check_target(source.suffix.lower(), output)
         _refuse("a table", **for_arrays, neighbors=neighbors, grid=grid, **for_nmr)
         file = io.read_table(
             source,
@@ -140,6 +149,8 @@ def reconstruct(
             date_format=date_format,
             step=step,
             skip=skip,
+            zone=zone,
+            sheet=sheet,
         )
     fill_file(
         file,

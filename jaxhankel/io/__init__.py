@@ -1,6 +1,6 @@
 """Files: tables and arrays with gaps, modes, and NMR data in `jaxhankel.io.nmr`."""
 
-from jaxhankel.io.arrays import ArrayFile, read_array
+from jaxhankel.io.arrays.array_file import ArrayFile, read_array
 from jaxhankel.io.modes import write_modes
 from jaxhankel.io.tables.table import Table, read_table
 

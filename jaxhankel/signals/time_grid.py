@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 MOST_POINTS = 2**24
+FAR_OFF = "lies far from all the others"
 
 _DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 _COMPACT_DATES = {
@@ -73,6 +74,8 @@ def number_grid(
     if len(jumps) == 1:
         # Two rows show no step of their own, so their last digit sets it.
         step = step or rounding or (1.0 if jumps[0] % 1 == 0 else jumps[0])
+    if not step:
+        _refuse_far_rows(order, jumps)
     spacing = step or _likely_step(jumps, rounding)
     check_size(elapsed[-1] / spacing + 1, f"times in steps of {spell(spacing)} imply")
 
@@ -84,11 +87,19 @@ def number_grid(
         spacing = jumps[steady].sum() / counts[steady].sum()  # Rounding cancels in the sum.
     drift = elapsed - places * spacing
     early = np.sort(drift[:5])[len(drift[:5]) // 2]
-    off = np.abs(drift - np.median(drift[np.abs(drift - early) <= 2 * slack])) > 1.5 * slack
+    usual = np.median(drift[np.abs(drift - early) <= 2 * slack])
+    off = np.abs(drift - usual) > 1.5 * slack
     off[1:] |= counts == 0
     if off.any():
         raise OffGrid(order[off.argmax()], f"is off the regular grid of step {spell(spacing)}")
 
+    if (
+        rounding
+        and abs(spacing - (whole := rounding * round(spacing / rounding))) * places[-1] <= 2 * slack
+    ):
+        # The step is a round one, and the first row may be as early or late as any.
+        spacing, late = whole, np.median(elapsed - places * whole)
+        start += np.array(rounding * round(late / rounding)).astype(times.dtype)
     positions = np.empty_like(places)
     positions[order] = places
     if times.dtype.kind in "iu":
@@ -100,7 +111,11 @@ def date_grid(dates: pd.DatetimeIndex, *, step: pd.Timedelta | None = None) -> G
     """Fit a grid of equal durations, calendar months or weekdays to dates."""
     clock = dates.tz_localize(None)
     time_of_day = clock - clock.normalize()
-    if (time_of_day != time_of_day[0]).any():
+    one_day = (clock.day == clock.day[0]).all() or clock.is_month_end.all()
+    varies = (time_of_day != time_of_day[0]).any()
+    if not step and (varies or not one_day) and (monthly := _grid_within_months(dates)):
+        return monthly
+    if varies:
         elapsed = duration_grid(dates - dates.min(), step=step)
         return replace(elapsed, time_at=lambda at: dates.min() + elapsed.time_at(at))
 
@@ -119,7 +134,7 @@ def duration_grid(durations: pd.TimedeltaIndex, *, step: pd.Timedelta | None = N
     """Fit a grid to elapsed times."""
     tick = pd.Timedelta(1, durations.unit)
     ticks = durations.to_numpy().astype(np.int64)
-    units = [pd.Timedelta(1, unit) // tick for unit in ("D", "s", "ms", "us")]
+    units = [pd.Timedelta(1, unit) // tick for unit in ("D", "min", "s", "ms", "us")]
     rounding = next((unit for unit in units if unit and not (ticks % unit).any()), 1)
     grid = number_grid(
         ticks,
@@ -144,6 +159,43 @@ def compact_dates(numbers: np.ndarray) -> tuple[list[str], str] | None:
         if ((years >= 1800) & (years <= 2200)).mean() >= 0.9:
             return texts, form
     return None
+
+
+def _refuse_far_rows(order: np.ndarray, jumps: np.ndarray) -> None:
+    """Name a few rows that would stretch the grid to a hundred times what the others span."""
+    widest, rows = int(jumps.argmax()), len(order)
+    strays = min(order[: widest + 1], order[widest + 1 :], key=len)
+    if rows > 5 and len(strays) <= max(1, rows / 20) and jumps[widest] > 0.99 * jumps.sum():
+        raise OffGrid(strays.min(), FAR_OFF)
+
+
+def _grid_within_months(dates: pd.DatetimeIndex) -> Grid | None:
+    """The grid of dates that keep to about one point of their months, such as the middle."""
+    clock = dates.tz_localize(None).to_numpy()
+    jumps = np.diff(np.sort(clock))
+    if len(dates) < 4 or jumps.min() < 25 * _DAY or not (jumps % jumps.min()).any():
+        return None
+    months = clock.astype("datetime64[M]")
+
+    def days_in(months: np.ndarray) -> np.ndarray:
+        return np.asarray((months + _MONTH).astype("datetime64[D]") - months) / _DAY
+
+    into, lengths = clock - months, days_in(months)
+    phases = into / _DAY / lengths
+    if np.abs(phases - np.median(phases)).max() > 0.1:
+        return None
+    grid = number_grid(months.astype(int), spell=lambda count: _count(count, "month"))
+
+    def time_at(positions: np.ndarray) -> pd.DatetimeIndex:
+        wanted = grid.time_at(positions).astype("datetime64[M]")
+        usual = {n: pd.Series(into[lengths == n]).mode()[0] for n in np.unique(lengths)}
+        nearest = [min(usual, key=lambda known: abs(known - n)) for n in days_in(wanted)]
+        local = pd.DatetimeIndex(wanted) + pd.TimedeltaIndex([usual[n] for n in nearest])
+        # A day taken from a longer month must not spill into the next.
+        local -= pd.to_timedelta(np.where(local.to_numpy() >= wanted + _MONTH, local.day, 0), "D")
+        return local.tz_localize(dates.tz, ambiguous=True, nonexistent="shift_forward")
+
+    return replace(grid, time_at=time_at)
 
 
 def _calendar_grid(days: np.ndarray, step: pd.Timedelta | None) -> Grid:
@@ -194,9 +246,12 @@ def _likely_step(jumps: np.ndarray, rounding: float) -> float:
 
 
 def _slack(step: float, rounding: float, jumps: np.ndarray) -> float:
-    """How far a time may lie from its grid point through jitter or, if it shows, rounding."""
-    rounded = _many_misfits(jumps, step, 1e-3)
-    return float(np.clip(0.6 * rounding * rounded, 0.005 * step, 0.08 * step))
+    """How far a time may lie from its grid point through rounding or jitter, if they show."""
+    last_digits = 1.4 * rounding * (rounding <= step / 30)
+    if _many_misfits(jumps, step, 1e-3):
+        jitter = 1.5 * step * np.quantile(_misfit(jumps, step), 0.75)
+        last_digits = max(last_digits, 0.6 * rounding, jitter)
+    return float(np.clip(last_digits, 0.005 * step, 0.08 * step))
 
 
 def _misfit(jumps: np.ndarray, step: float) -> np.ndarray:

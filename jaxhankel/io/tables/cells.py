@@ -22,11 +22,12 @@ _NUMBER = {
 _PART = rf"(?:[\d.]+{_EXPONENT}|nan|NaN)"
 _COMPLEX = re.compile(rf"\(?(?:[+-]?{_PART} ?(?=[+-]))?[+-]? ?{_PART}[ij]\)?")
 MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
+ZONE = r" ?(?:(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|(?![AP]M$)[A-Z]{1,5})"
 _DATE = re.compile(
     rf"(?:(?:\d{{1,4}}[-/.年]\d{{1,2}}[-/.月]\d{{1,4}}日?"
     r"|\d{4}[-/]\d\d?|\d\d?/\d{4}|\d{8}(?=[T ])"
     rf"|(?:[A-Z][a-z]+,? )?(?:\d\d?[-. ] ?)?{MONTH}[-. ] ?(?:\d\d?,? )?\d{{2,4}})(?:[T ,]+|$))?"
-    r"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|[+-]\d\d:?\d\d))?)?"
+    rf"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?(?:{ZONE})?)?"
 )
 
 

@@ -1,53 +1,62 @@
-"""Deciding which columns of a table hold its times and which hold its signals."""
+"""Deciding which columns of a table hold its signals."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
-from jaxhankel.io.tables.cells import is_gap, to_number
 from jaxhankel.io.tables.layout import PART_NAME, TIME_NAME, Layout
-from jaxhankel.signals.time_grid import compact_dates
+from jaxhankel.io.tables.survey import Survey
+from jaxhankel.io.tables.times.numbers import are_years
+
+_FLAG_NAME = re.compile(r"(?i)(.*[^a-z])?(q?flags?|qc|qf|qa|quality|status)([^a-z].*)?|.+flag")
+# The first letters of the months in English and in most languages of western Europe.
+_MONTH_INITIALS = re.compile("[jeg]fmam[jg][jl]asond")
 
 
-def time_columns(layout: Layout, decimal: str, choice: str | None) -> list[int]:
-    """The column of times, several if they are written in parts, or none."""
-    if choice is not None:
-        return [] if choice.lower() == "none" else list(map(layout.column, choice.split(",")))
-    dates = [column for column, kind in enumerate(layout.kinds) if kind == "date"]
-    if dates:
-        first = [_texts(layout, column)[-1] for column in dates[:2]]
-        return dates[:2] if [":" in text for text in first] == [False, True] else dates[:1]
-    names = [name.lower() for name in layout.names]
-    if {"year", "month"} <= set(names) and "date" not in names:
-        return [names.index(part) for part in ("year", "month", "day") if part in names]
-    named = [column for column, name in enumerate(layout.names) if TIME_NAME.fullmatch(name)]
-    named = [column for column in named if layout.kinds[column] != "empty"]
-    if named:
-        return [max(named, key=lambda column: len(set(_texts(layout, column))))]
-    for column, kind in enumerate(layout.kinds if len(layout.kinds) > 1 else []):
-        if not PART_NAME.search(layout.names[column]) or layout.names[column].lower() == "i":
-            if kind == "number" and _runs_like_times(layout, column, decimal):
-                return [column]
-            if kind == "text" and column == 0 and _are_unread_times(_texts(layout, column)):
-                return [column]
-    return []
-
-
-def signal_columns(
-    layout: Layout, times: list[int], chosen: Sequence[str], paired: bool | None
-) -> dict[str, list[int]]:
-    """Each signal's name and its column, or its real and its imaginary column."""
-    columns = list(dict.fromkeys(map(layout.column, chosen))) or [
-        column
-        for column, kind in enumerate(layout.kinds)
-        if kind == "number" and column not in times and not _is_label(layout, column, times)
-    ]
+def value_columns(survey: Survey, times: list[int], chosen: Sequence[str]) -> list[int]:
+    """The columns that were chosen, or else those of numbers that neither label nor flag rows."""
+    layout = survey.layout
+    columns = list(dict.fromkeys(map(layout.column, chosen)))
     for column in columns:
         if column in times:
             raise ValueError(f"{layout.label(column)} holds the times; see --time")
     if not columns:
+        columns = [c for c in survey.numeric if c not in times and not _is_label(layout, c, times)]
+        columns = [c for c in columns if not _is_flag_or_counter(survey, c, times)] or columns
+    if not columns:
         raise ValueError("the table has no column of values beside its times")
+    return columns
 
+
+def month_columns(survey: Survey, times: list[int]) -> list[int]:
+    """The twelve columns of a table that has one year a row, or none."""
+    names = [name.lower() for name in survey.layout.names]
+    years = survey.numbers(times[0]) if len(times) == 1 else np.array([np.nan])
+    if not are_years(np.nan_to_num(years, nan=np.nanmin([*years, 9999]))) or (years % 1 > 0).any():
+        return []
+    if not any(names):
+        return list(range(1, 13)) if len(names) == 13 and times == [0] else []
+    for start in range(len(names) - 11):
+        twelve = names[start : start + 12]
+        by_name = _MONTH_INITIALS.fullmatch("".join(name[:1] for name in twelve))
+        if by_name or _numbered(twelve, r"(?:m|month)?[ _]?(\d+)") == list(range(1, 13)):
+            return list(range(start, start + 12))
+    return []
+
+
+def hour_columns(layout: Layout) -> list[int]:
+    """The 24 columns of a table that has one day a row, or none."""
+    for start in range(len(layout.names) - 23):
+        names = layout.names[start : start + 24]
+        hours = _numbered(names, r"(?i)(?=h|.*[:h])(?:h|hr|he|hour)?[ _]?(\d+)(?::00|h)?")
+        if hours in (list(range(24)), list(range(1, 25))):
+            return list(range(start, start + 24))
+    return []
+
+
+def signal_columns(layout: Layout, columns: list[int], paired: bool | None) -> dict[str, list[int]]:
+    """Each signal's name and its column, or its real and its imaginary column."""
     pairs = [] if paired is False else _named_pairs(layout, columns)
     if paired and not pairs:
         if len(columns) % 2:
@@ -63,37 +72,20 @@ def signal_columns(
     return {" + i·".join(map(layout.label, group)): group for group in sorted(pairs + singles)}
 
 
-def _texts(layout: Layout, column: int) -> list[str]:
-    """The column's cells in the rows that hold anything."""
-    width = range(len(layout.kinds))
-    return [row.text(column) for row in layout.body if not all(is_gap(row.text(c)) for c in width)]
+def _numbered(names: list[str], pattern: str) -> list[int]:
+    return [int(match[1]) for name in names if (match := re.fullmatch(pattern, name))]
 
 
-def _runs_like_times(layout: Layout, column: int, decimal: str) -> bool:
-    parsed = [to_number(text, decimal) for text in _texts(layout, column)]
-    numbers = np.array([number for number in parsed if isinstance(number, float)])
-    if len(numbers) < max(2, 0.95 * len(parsed)):
-        return False
-    jumps = np.diff(numbers)
-    monotonic = max((jumps > 0).mean(), (jumps < 0).mean()) >= 0.9
-    if column > 0:  # Past the first column, only evenly spaced numbers or dates are times.
-        usual = np.isclose(jumps, np.median(jumps), rtol=0.01, atol=0).mean() > 0.8
-        return bool(monotonic and usual and len(jumps) > 4) or bool(compact_dates(numbers))
-    in_steps = (jumps >= 0).all() and jumps.any()  # Years beside months, to be refused as repeats.
-    if monotonic or in_steps or compact_dates(numbers):
+def _is_flag_or_counter(survey: Survey, column: int, times: list[int]) -> bool:
+    """A flag is known by its name, or by a few single digits and never a gap."""
+    name = survey.layout.names[column]
+    if _FLAG_NAME.fullmatch(name):
         return True
-    distinct = len(np.unique(numbers)) == len(numbers) > 4
-    if distinct and (numbers % 1 == 0).all() and 0 <= numbers.min() <= numbers.max() / 10:
-        raise ValueError(
-            "column 1 may hold values or sample numbers out of order; pass --time none or --time 1"
-        )
-    return False
-
-
-def _are_unread_times(texts: list[str]) -> bool:
-    """Whether text is mostly digits and never repeats, as dates of an unknown form would be."""
-    joined = "".join(texts)
-    return len(set(texts)) == len(texts) and sum(map(str.isdigit, joined)) > len(joined) / 3
+    if len(survey.rows) < 10 or PART_NAME.search(name):
+        return False
+    texts = set(survey.texts(column))
+    is_flag = 2 <= len(texts) <= 4 and all(len(text) == 1 and text.isdecimal() for text in texts)
+    return is_flag or (bool(times) and survey.counts_rows(column))
 
 
 def _is_label(layout: Layout, column: int, times: list[int]) -> bool:

@@ -94,8 +94,6 @@ def split(record: str, delimiter: str) -> list[str]:
 
 
 def _decode(data: bytes) -> tuple[str, bytes, str]:
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise ValueError("this is a workbook or an archive, not text; save the sheet as CSV")
     mark, encoding = next((pair for pair in _MARKS if data.startswith(pair[0])), (b"", "utf-8"))
     if not mark and data[:400].count(0) > len(data[:400]) / 4:
         little = data[1:400:2].count(0) > data[:400:2].count(0)

@@ -14,6 +14,7 @@ TIME_NAME = re.compile(
 PART_NAME = re.compile(
     r"(?<![a-z])(?:(?P<real>real|re)|imaginary|imag|im)(?![a-z])|^(?P<in_phase>i)$|^q$", re.I
 )
+_SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average|avg|min|max|count):?")
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Layout:
     names: list[str]  # Empty where there is none.
     kinds: list[str]  # "number", "date", "text" or "empty".
     header_may_be_title: bool
+    header_line: int | None
+    unnamed_labels: bool  # Whether the header has no cell for the first column.
 
     def label(self, column: int) -> str:
         name = self.names[column]
@@ -80,7 +83,7 @@ def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[st
     span = range(content[first].line, last.line + 1)
     body = [row for row in rows if row.line in span and not row.is_comment]
     above = [row for row in rows if row.line < span.start]
-    names = _header(above, delimiter, width, data)
+    names, header = _header(above, delimiter, width, data)
     width = max(width, len(names))
     for row in body:
         if delimiter != WHITESPACE and any(map(text_of, row.cells[width:])):
@@ -89,11 +92,15 @@ def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[st
     # Between blanks, any line with the right number of words passes for a header.
     loose = delimiter == WHITESPACE or (bool(above) and above[-1].is_empty)
     doubtful = loose and not any(map(TIME_NAME.fullmatch, names))
-    return Layout(body, names + [""] * (width - len(names)), kinds, doubtful)
+    unnamed_labels = header is not None and len(header.cells) < len(names)
+    names += [""] * (width - len(names))
+    return Layout(body, names, kinds, doubtful, header.line if header else None, unnamed_labels)
 
 
 def _ends_data(role: str, row: Row, width: int) -> bool:
     """A last row with values but no readable time stays in the data, to be refused by name."""
+    if _SUMMARY.fullmatch(next(filter(None, map(text_of, row.cells)), "")):
+        return False
     return role in ("data", "gaps") or (role == "labelled" and len(row.cells) >= width)
 
 
@@ -129,9 +136,11 @@ def _column_kind(rows: list[Row], column: int, marks: set[str]) -> str:
     return max(("number", "date", "text"), key=below.__getitem__)
 
 
-def _header(above: list[Row], delimiter: str, width: int, data: list[int]) -> list[str]:
-    """The column names, from the line above the data that looks most like them."""
-    candidates = []
+def _header(
+    above: list[Row], delimiter: str, width: int, data: list[int]
+) -> tuple[list[str], Row | None]:
+    """The column names, and the line above the data that looks most like them."""
+    candidates: list[tuple[list[str], Row | None]] = []
     for row in above:
         record = delimiter.join(row.cells)
         names = [text_of(cell) for cell in split(re.sub(r"^\s*(#|%|//)+", "", record), delimiter)]
@@ -141,7 +150,7 @@ def _header(above: list[Row], delimiter: str, width: int, data: list[int]) -> li
             names = ["", *names]  # R and pandas give the row labels no name.
         fits = len(names) == width if delimiter == WHITESPACE else len(names) > data[-1]
         if fits and any(names[column] for column in data):
-            candidates.append(names)
+            candidates.append((names, row))
 
     def likeness(names: list[str]) -> tuple[bool, bool, bool]:
         is_setting = any(is_date(name) or is_number(name) for name in names[1:2])
@@ -149,7 +158,7 @@ def _header(above: list[Row], delimiter: str, width: int, data: list[int]) -> li
         is_units = any(re.fullmatch(r"-|[(\[].*[)\]]", name) for name in names)
         return not is_setting, is_known, not is_units
 
-    return max(reversed(candidates), key=likeness, default=[])
+    return max(reversed(candidates), key=lambda found: likeness(found[0]), default=([], None))
 
 
 def _join_units(words: list[str]) -> list[str]:

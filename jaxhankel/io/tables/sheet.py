@@ -1,82 +1,99 @@
 """A table's rows as they were written, and the same rows with their gaps filled."""
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from jaxhankel.io.tables.cells import dressed_like, number_speller
-from jaxhankel.io.tables.delimited import WHITESPACE, Dialect, Row
-from jaxhankel.io.tables.times import Times
+from jaxhankel.io.tables.cells import dressed_like, is_gap, number_speller
+from jaxhankel.io.tables.delimited import WHITESPACE, Row
+from jaxhankel.io.tables.error_columns import with_error_columns
+from jaxhankel.io.tables.plan import Plan
+from jaxhankel.io.tables.survey import Survey
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Every row of a file, and the grid position and values of those that hold data."""
+    """Every row of a file, and the places and values of those that hold data."""
 
     file: list[Row]
-    dialect: Dialect
-    decimal: str
-    rows: dict[int, Row]  # By grid position, in the file's order.
+    survey: Survey
+    delimiter: str
+    plan: Plan
     values: dict[int, np.ndarray]  # By column, on the grid, with NaN in the gaps.
-    times: Times | None
-    time_columns: list[int]
 
-    def filled_with(self, columns: Mapping[int, np.ndarray]) -> bytes:
-        """The file's bytes, with each gap in these columns spelled out."""
-        edited = {place: replace(row, cells=list(row.cells)) for place, row in self.rows.items()}
-        edited |= self._absent_rows()
+    def filled_with(
+        self, columns: Mapping[int, np.ndarray], errors: Mapping[int, np.ndarray]
+    ) -> list[Row]:
+        """The file's rows with the gaps spelled out, and a new column after each with errors.
+
+        A row that was absent has the line number 0. NaN leaves a gap as it is.
+        """
+        absent = np.flatnonzero(np.bincount(self.plan.positions) == 0)
+        rows = [replace(row, cells=list(row.cells)) for row in self.plan.rows]
+        model = max(
+            self.plan.rows, key=lambda row: (len(row.cells), sum(map(bool, row.cells)))
+        ).cells
+        blanks = self.delimiter == WHITESPACE
+        empty = [dressed_like(cell, "NA", WHITESPACE) if blanks else "" for cell in model]
+        rows += [Row(0, list(empty), "") for _ in absent]
+        positions = np.append(self.plan.positions, absent)
+
+        def put(index: int, column: int, text: str, like: str) -> None:
+            cells = rows[index].cells
+            cells += (empty + [""] * column)[len(cells) : column + 1]
+            cells[column] = dressed_like(like, text, self.delimiter)
+
+        unlabelled = [*self.plan.unstamped, *range(len(self.plan.rows), len(rows))]
+        for column, texts in (
+            self.plan.labels_at(positions[unlabelled]).items() if unlabelled else ()
+        ):
+            for index, text in zip(unlabelled, texts, strict=True):
+                if is_gap(rows[index].text(column)):
+                    put(index, column, text, model[column])
         for column, signal in sorted(columns.items()):
-            self._fill_column(edited, column, signal)
-        return self.dialect.encode(self._with_line_ends(self._merged(edited)))
+            spell, like = self._style(column)
+            wanted = np.isnan(self.values[column]) & ~np.isnan(signal)
+            for index in np.flatnonzero(wanted[positions]).tolist():
+                put(index, column, spell(signal[positions[index]]), like)
 
-    def _fill_column(self, edited: dict[int, Row], column: int, signal: np.ndarray) -> None:
-        gaps = np.isnan(self.values[column])
-        known = [self.rows[position] for position in np.flatnonzero(~gaps).tolist()]
-        finest = float(np.std(self.values[column][~gaps])) / 10
-        spell = number_speller([row.text(column) for row in known], self.decimal, finest)
-        for position in np.flatnonzero(gaps).tolist():
-            cells = edited[position].cells
-            cells += [""] * (column + 1 - len(cells))
-            text = spell(signal[position])
-            cells[column] = dressed_like(known[0].cells[column], text, self.dialect.delimiter)
+        merged = list(self._merged(rows, positions))
+        if errors:
+            merged = with_error_columns(merged, errors, self.survey, empty, self.delimiter)
+        return self._with_line_ends([row for row, _ in merged])
 
-    def _absent_rows(self) -> dict[int, Row]:
-        """A row, with no line number, for each time that has none. It holds only that time."""
-        if self.times is None or not len(absent := self.times.grid.absent):
-            return {}
-        model = max(self.rows.values(), key=lambda row: len(row.cells)).cells
-        delimiter = self.dialect.delimiter
-        empty = [
-            dressed_like(cell, "NA", delimiter) if delimiter == WHITESPACE else "" for cell in model
+    def _style(self, column: int) -> tuple[Callable[[complex], str], str]:
+        """How the column spells a number, and one of its cells. An empty one follows another."""
+        if np.isnan(self.values[column]).all():
+            column = next(c for c, values in self.values.items() if not np.isnan(values).all())
+        values = self.values[column]
+        known = [
+            self.plan.rows[index]
+            for index in np.flatnonzero(~np.isnan(values[self.plan.positions]))
         ]
-        rows = {}
-        for position, time in zip(absent.tolist(), self.times.spell(absent), strict=True):
-            rows[position] = row = Row(0, list(empty), "")
-            pieces = [time] if len(self.time_columns) == 1 else re.split(r" (?=\d+:)", time)
-            if len(pieces) != len(self.time_columns):
-                pieces = time.split(" ", len(self.time_columns) - 1)
-            for column, piece in zip(self.time_columns, pieces, strict=True):
-                row.cells[column] = dressed_like(model[column], piece, delimiter)
-        return rows
+        texts, finest = [row.text(column) for row in known], float(np.nanstd(values)) / 10
+        return number_speller(texts, self.survey.decimal, finest), known[0].cells[column]
 
-    def _merged(self, edited: dict[int, Row]) -> Iterator[Row]:
-        """The file's rows, with each absent one after its neighbour in time."""
-        position_of = {row.line: position for position, row in self.rows.items()}
-        direction = -1 if (np.diff(list(self.rows)) < 0).all() else 1
+    def _merged(self, rows: list[Row], positions: np.ndarray) -> Iterator[tuple[Row, int | None]]:
+        """The file's rows and their positions, with each absent one after its neighbour in time."""
+        placed = list(zip(rows, positions.tolist(), strict=True))
+        present = {row.line: (row, position) for row, position in placed if row.line}
+        absent = {position: row for row, position in placed if not row.line}
+        last_line = {position: line for line, (_, position) in present.items()}
+        direction = -1 if (np.diff(self.plan.positions) <= 0).all() else 1
         for row in self.file:
-            if row.line not in position_of:
-                yield row
+            if row.line not in present:
+                yield row, None
                 continue
-            position = position_of[row.line]
-            yield edited[position]
-            while (position := position + direction) in edited and position not in self.rows:
-                yield edited[position]
+            yield present[row.line]
+            position = present[row.line][1]
+            if last_line[position] == row.line:
+                while (position := position + direction) in absent:
+                    yield absent[position], position
 
-    def _with_line_ends(self, rows: Iterator[Row]) -> list[Row]:
+    def _with_line_ends(self, rows: list[Row]) -> list[Row]:
         """End each new row as the first one ends, and the file as it ended."""
         *most, last = rows
-        usual = next(iter(self.rows.values())).end.lstrip(" \t") or "\n"
+        usual = self.plan.rows[0].end.lstrip(" \t") or "\n"
         most = [row if row.end.strip(" \t") else replace(row, end=row.end + usual) for row in most]
         return [*most, replace(last, end=self.file[-1].end)]

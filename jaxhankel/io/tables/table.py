@@ -1,26 +1,27 @@
 """Tables with gaps: reading their signals, and writing them back with only the gaps changed."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxhankel.io.tables import values
-from jaxhankel.io.tables.cells import is_gap
-from jaxhankel.io.tables.columns import signal_columns, time_columns
-from jaxhankel.io.tables.delimited import WHITESPACE, Row, read_rows
-from jaxhankel.io.tables.layout import Layout, find_layout
+from jaxhankel.io.other_formats import refuse_other_formats
+from jaxhankel.io.tables import values, workbook
+from jaxhankel.io.tables.delimited import WHITESPACE, Dialect, Row, read_rows
+from jaxhankel.io.tables.layout import find_layout
+from jaxhankel.io.tables.plan import Plan, plan_table
 from jaxhankel.io.tables.sheet import Sheet
-from jaxhankel.io.tables.times import Times, read_times
-from jaxhankel.signals.time_grid import OffGrid, check_size
+from jaxhankel.io.tables.survey import Survey
+from jaxhankel.io.tables.times.reading import Hints
+from jaxhankel.signals.time_grid import check_size
 from jaxhankel.support.storage import atomic_path
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Table:
-    """A text table.
+    """A text table, or a sheet of a workbook.
 
     Attributes:
         signals: Each signal on the full grid, earliest first, with NaN in its gaps.
@@ -31,6 +32,7 @@ class Table:
     notes: list[str]
     _sheet: Sheet
     _columns: dict[str, list[int]]
+    _form: Dialect | workbook.Workbook
 
     def __repr__(self) -> str:
         gaps = (f"{name}: {np.isnan(y).sum()} gaps in {len(y)}" for name, y in self.signals.items())
@@ -39,22 +41,53 @@ class Table:
     @property
     def times(self) -> np.ndarray | None:
         """The time at each point of the grid, if the table has times."""
-        if self._sheet.times is None:
-            return None
-        grid = self._sheet.times.grid
-        return np.asarray(grid.time_at(np.arange(grid.size)))
+        return self._sheet.plan.times()
 
-    def write(self, path: str | Path, filled: Mapping[str, ArrayLike]) -> None:
-        """Write the table with its gaps taken from `filled`, which is keyed like `signals`."""
+    def write(
+        self,
+        path: str | Path,
+        filled: Mapping[str, ArrayLike],
+        errors: Mapping[str, ArrayLike] | None = None,
+    ) -> None:
+        """Write the table with its gaps taken from `filled`, which is keyed like `signals`.
+
+        NaN leaves a gap as it was. Each of `errors` gets a new column after its signal's.
+        """
+        check_target(getattr(self._form, "suffix", ""), Path(path))
+        columns, beside = self._by_column(filled), self._by_column(errors or {})
+        for first, *rest in self._columns.values():
+            if len(rest) == 1 and first in beside:  # A complex value has one error.
+                beside[max(first, *rest)] = beside.pop(first)
+                beside.pop(min(first, *rest), None)
+        rows = self._sheet.filled_with(columns, beside)
+        if isinstance(self._form, Dialect):
+            content = self._form.encode(rows)
+        else:
+            content = self._form.encode(rows, list(beside), self._sheet.survey.decimal)
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
+
+    def _by_column(self, signals: Mapping[str, ArrayLike]) -> dict[int, np.ndarray]:
         columns: dict[int, np.ndarray] = {}
-        for name, given in filled.items():
-            signal = np.asarray(given)
-            if signal.shape != self.signals[name].shape or not np.isfinite(signal).all():
+        for name, given in signals.items():
+            signal, own = np.asarray(given), self._columns[name]
+            if signal.shape != self.signals[name].shape or np.isinf(signal).any():
                 raise ValueError(f"{name} needs {len(self.signals[name])} finite values")
-            parts = [signal.real, signal.imag] if len(self._columns[name]) == 2 else [signal]
-            columns.update(zip(self._columns[name], parts, strict=True))
-        with atomic_path(Path(path)) as temporary:
-            temporary.write_bytes(self._sheet.filled_with(columns))
+            if len(own) == 2:
+                parts = np.where(np.isnan(signal), np.nan, [signal.real, signal.imag])
+            else:
+                parts = signal.reshape(-1, len(own)).T
+            columns.update(zip(own, parts, strict=True))
+        return columns
+
+
+def check_target(suffix: str, target: Path) -> None:
+    """Raise unless the target's name suits a table that was read from a file with this suffix."""
+    wanted, given = (
+        s if s in workbook.SUFFIXES else "text" for s in (suffix, target.suffix.lower())
+    )
+    if wanted != given:
+        raise ValueError(f"{target}: the output, like the input, must be {wanted}")
 
 
 def read_table(
@@ -68,8 +101,10 @@ def read_table(
     date_format: str | None = None,
     step: str | None = None,
     skip: int | None = None,
+    zone: str | None = None,
+    sheet: str | None = None,
 ) -> Table:
-    """Read a CSV, TSV or whitespace table. What the file leaves ambiguous raises `ValueError`.
+    """Read a CSV, TSV or whitespace table, or a workbook. What is ambiguous raises `ValueError`.
 
     Args:
         path: The file.
@@ -82,86 +117,73 @@ def read_table(
         date_format: The `strptime` format of the dates.
         step: The grid's step: a number or, for dates, a duration such as "15min".
         skip: How many lines lie above the data, the header included.
+        zone: The zone of times that name none, such as "Europe/Paris", or "UTC" if their clock
+            never changes. By default the times themselves tell.
+        sheet: A workbook's sheet. By default, the one with the most numbers.
     """
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal must be . or , not {decimal!r}")
     marks = {str(text).strip().lower() for text in _listed(missing)}
     try:
-        file, dialect = read_rows(Path(path), decimal)
-        layout = find_layout(file, dialect.delimiter, skip, marks)
+        file, form = _read_file(Path(path), decimal, sheet)
+        layout = find_layout(file, form.delimiter, skip, marks)
         if skip is None:
             values.check_first_row(layout)
-        decimal = decimal or values.table_decimal(layout, dialect.delimiter)
-        timing = time_columns(layout, decimal, time)
-        groups = signal_columns(layout, timing, _listed(columns), paired)
-        used = [column for group in groups.values() for column in group]
-        if timing:
-            rows = [r for r in layout.body if not all(is_gap(r.text(c)) for c in timing + used)]
-            times = _read_times(rows, timing, decimal, date_format, step)
-            positions = times.grid.positions
-        elif step or date_format:
-            raise ValueError("--step and --date-format need a time column; see --time")
-        else:
-            rows = values.untimed_rows(layout, used, marks)
-            times, positions = None, np.arange(len(rows))
-        size = int(positions.max()) + 1
-        check_size(size * len(groups), "the rows and columns imply")
-        if dialect.delimiter == WHITESPACE:
-            values.check_whitespace_rows(rows, used, layout)
-        on_grid = {}
-        for column in used:
-            numbers = values.read_column(rows, column, layout.label(column), decimal, marks)
-            on_grid[column] = np.full(size, np.nan, numbers.dtype)
-            on_grid[column][positions] = numbers
+        survey = Survey(layout, decimal or values.table_decimal(layout, form.delimiter))
+        hints = Hints(survey.decimal, date_format, step, zone)
+        plan = plan_table(survey, time, _listed(columns), paired, marks, hints)
+        used = [column for group in plan.signals.values() for column in group]
+        if form.delimiter == WHITESPACE:
+            values.check_whitespace_rows(plan.rows, used, layout)
+        on_grid = _read_values(survey, plan, marks)
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
-    placed = dict(zip(positions.tolist(), rows, strict=True))
-    sheet = Sheet(file, dialect, decimal, placed, on_grid, times, timing)
-    signals = {
-        name: on_grid[first] + 1j * on_grid[rest[0]] if rest else on_grid[first].copy()
-        for name, (first, *rest) in groups.items()
-    }
-    notes = list(_notes(sheet, layout))
-    if paired is None and len(used) == len(groups) == 2:
-        notes.append("two real signals (--complex makes them the parts of one)")
-    return Table(signals, notes, sheet, groups)
+    def joined(group: list[int]) -> np.ndarray:
+        parts = [on_grid[column] for column in group]
+        return parts[0] + 1j * parts[1] if len(parts) == 2 else np.column_stack(parts).ravel()
+
+    signals = {name: joined(group) for name, group in plan.signals.items()}
+    notes = [*getattr(form, "notes", ()), *plan.notes]
+    return Table(
+        signals, notes, Sheet(file, survey, form.delimiter, plan, on_grid), plan.signals, form
+    )
 
 
 def _listed(texts: Sequence[str]) -> Sequence[str]:
     return [texts] if isinstance(texts, str) else texts
 
 
-def _read_times(
-    rows: list[Row], columns: list[int], decimal: str, date_format: str | None, step: str | None
-) -> Times:
-    texts = [" ".join(map(row.text, columns)) for row in rows]
-    try:
-        return read_times(texts, decimal, date_format, step)
-    except OffGrid as error:
-        raise ValueError(
-            f"line {rows[error.row].line}: the time {texts[error.row]!r} {error} "
-            "(--time none takes the rows as evenly spaced)"
-        ) from None
+def _read_file(
+    path: Path, decimal: str | None, sheet: str | None
+) -> tuple[list[Row], Dialect | workbook.Workbook]:
+    refuse_other_formats(path)
+    if path.suffix.lower() in workbook.SUFFIXES:
+        book = workbook.read_workbook(path, sheet)
+        return book.rows(), book
+    if sheet is not None:
+        raise ValueError("--sheet applies to workbooks")
+    return read_rows(path, decimal)
 
 
-def _notes(sheet: Sheet, layout: Layout) -> Iterator[str]:
-    lines = [row.line for row in sheet.rows.values()]
-    yield f"{len(lines)} rows of data on lines {lines[0]} to {lines[-1]}"
-    if sheet.times:
-        labels = " and ".join(map(layout.label, sheet.time_columns))
-        yield f"times in {labels}: {sheet.times.description}"
-        if absent := sheet.times.grid.size - len(lines):
-            yield f"{absent} absent rows are gaps"
-    else:
-        yield "no time column: the rows are taken as evenly spaced"
-        if blank := len(layout.body) - len(lines):
-            yield f"{blank} empty lines are not counted (--missing '' makes them gaps)"
-    others = [
-        layout.label(column)
-        for column, kind in enumerate(layout.kinds)
-        if column not in (*sheet.time_columns, *sheet.values)
-        and (kind != "empty" or layout.names[column])
-    ]
-    if others:
-        yield f"left as they are: {', '.join(others)}"
+def _read_values(survey: Survey, plan: Plan, marks: set[str]) -> dict[int, np.ndarray]:
+    """Each column of each signal on the grid."""
+    layout, size, on_grid = survey.layout, int(plan.positions.max()) + 1, {}
+    columns = sum(1 if len(group) == 2 else len(group) for group in plan.signals.values())
+    check_size(size * columns, "the rows and columns imply")
+    for group in plan.signals.values():
+        read = {
+            column: values.read_column(
+                plan.rows, column, layout.label(column), survey.decimal, marks
+            )
+            for column in group
+        }
+        empty = [np.isnan(numbers).all() for numbers in read.values()]
+        if all(empty) or (len(group) == 2 and any(empty)):
+            raise ValueError(f"{layout.label(group[empty.index(True)])} has no values")
+        if "nan" not in marks:
+            values.check_codes(plan.rows, read, layout)
+        for column, numbers in read.items():
+            on_grid[column] = np.full(size, np.nan, numbers.dtype)
+            on_grid[column][plan.positions] = numbers
+    return on_grid

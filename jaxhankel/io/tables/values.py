@@ -4,11 +4,10 @@ import re
 
 import numpy as np
 
+from jaxhankel.io import codes
 from jaxhankel.io.tables import cells
 from jaxhankel.io.tables.delimited import Row
 from jaxhankel.io.tables.layout import Layout
-
-_USUAL_SENTINELS = [99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 999999]
 
 
 def table_decimal(layout: Layout, delimiter: str) -> str:
@@ -75,12 +74,11 @@ def read_column(
     rows: list[Row], column: int, label: str, decimal: str, marks: set[str]
 ) -> np.ndarray:
     """A column's numbers, with NaN for its gaps."""
-    sentinels = {cells.to_number(mark.replace(",", "."), ".") for mark in marks} - {None}
     numbers = []
     for row in rows:
         text = row.text(column)
         number = cells.to_number(text, decimal)
-        if cells.is_gap(text) or text.lower() in marks or number in sentinels:
+        if cells.is_gap(text) or text.lower() in marks:
             number = np.nan
         elif number is None or abs(number) == np.inf:
             or_title = f", or --skip {row.line} if the line is a title" if row is rows[0] else ""
@@ -89,23 +87,17 @@ def read_column(
                 f"correct it, or pass --missing {text!r} if it marks a gap{or_title}"
             )
         numbers.append(number)
+    named = (cells.to_number(mark.replace(",", "."), ".") for mark in marks)
     values = np.array(numbers)
-    if np.isnan(values).all():
-        raise ValueError(f"{label} has no values")
-    if not marks and (suspect := _unnamed_sentinel(values)) is not None:
-        text = rows[suspect].text(column)
-        raise ValueError(
-            f"line {rows[suspect].line}: {text} in {label} looks like a mark for a gap; "
-            f"pass --missing {text} if so, or --missing NaN if it is a measurement"
-        )
-    return values
+    return np.where(codes.is_code(values, (c for c in named if c is not None)), np.nan, values)
 
 
-def _unnamed_sentinel(values: np.ndarray) -> int | None:
-    """The first row with a value such as -999 that lies far from all the others."""
-    suspect = np.isin(np.abs(values), _USUAL_SENTINELS)
-    others = values.real[~suspect & ~np.isnan(values)]
-    if len(others) < 5:
-        return None
-    far = suspect & (np.abs(values.real - np.median(others)) > 2 * np.ptp(others))
-    return int(far.argmax()) if far.any() else None
+def check_codes(rows: list[Row], columns: dict[int, np.ndarray], layout: Layout) -> None:
+    """Refuse a value such as -999 that lies far from all others in the columns of one signal."""
+    values = np.column_stack(list(columns.values()))
+    if found := codes.suspects(values):
+        places = sorted(tuple(np.argwhere(values.real == code)[0]) for code in found)
+        cells_found = [(rows[row], list(columns)[at]) for row, at in places]
+        texts = [row.text(column) for row, column in cells_found]
+        row, column = cells_found[0]
+        raise codes.refuse(f"line {row.line}: {texts[0]} in {layout.label(column)}", texts)

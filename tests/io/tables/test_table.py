@@ -1,3 +1,6 @@
+import gzip
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -34,25 +37,6 @@ def backwards(text):
     return head + "".join(reversed(rows))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "table.csv"
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_table(path, **options)
-
-    return read
-
-
-@pytest.fixture
-def written(tmp_path):
-    def written(table, *signals):
-        table.write(tmp_path / "out.csv", dict(zip(table.signals, signals, strict=True)))
-        return (tmp_path / "out.csv").read_bytes()
-
-    return written
-
-
 FORMS = {
     "plain": weekly(),
     "no header": weekly(head=""),
@@ -71,7 +55,14 @@ FORMS = {
     "date in parts": weekly(
         "{date.year},{date.month},{date.day},{level}", head="year,month,day,x\n", absent=True
     ),
+    "unnamed date parts": weekly("{date:%Y %m %d} {level}", head="", absent=True),
+    "month names": weekly("{date:%y,%b,%d},{level}", head="yr,mon,dy,x\n", absent=True),
+    "day of the year": weekly("{date:%Y,%j},{level}", head="Jahr,Tag,x\n", absent=True),
+    "an empty time": (weekly()[0].replace("19681026", ""), weekly()[1]),
+    "repeated rows": changed(lambda text: re.sub("(196811(16|23).*\n)", r"\1\1", text)),
+    "weeks beside dates": weekly("{date:%Y-%m-%d},{n},{date.month},{level}", head="", absent=True),
     "settings": weekly(head="sep=,\nExported,2025-01-02\nRate,52\n# note\n\ndate,co2\n-,ppm\n"),
+    "total": changed(lambda text: text + "Total,12800\n"),
     "footer": changed(lambda text: "```csv\n" + text + "```\nSource: Scripps\n"),
     "tabs": weekly("{date:%Y%m%d}\t{level}", head="date\tco2 level\n"),
     "blanks": weekly("{date:%Y%m%d}{level:>9}", "NaN", "# date  co2\n"),
@@ -137,7 +128,7 @@ REFUSALS = {
     "off the grid": (PLAIN.replace("19681026", "19681027"), "line 5: the time '19681027' is off"),
     "repeated time": (PLAIN.replace("19681026", "19681019"), "line 5: .* repeats"),
     "no such date": (PLAIN.replace("19681026", "19681036"), "line 5: .* is not a date"),
-    "no time": (PLAIN.replace("19681026", ""), "line 5: the time ''"),
+    "no time": (weekly(absent=True)[0].replace("19681109", ""), "line 7: the time '' is missing"),
     "bad last time": (PLAIN + "soon,321.0\n", "line 42: the time 'soon'"),
     "unknown dates": (weekly("{date:%Y}w{n}x,{level}", head="when,x\n")[0], "--date-format"),
     "day or month": (AMBIGUOUS_DATES, "several readings.*%d/%m/%Y.*%m/%d/%Y"),
@@ -151,7 +142,19 @@ REFUSALS = {
     "one number or two": (with_commas(weekly("{level}", "NaN", "co2\n"))[0], "one number or two"),
     "two unnamed columns": (UNTIMED, "--complex .* --real"),
     "title of two words": ("31P FID\n" + UNTIMED, "--complex .* --real"),
-    "unnamed date parts": (weekly("{date:%Y %m %d} {level}", head="", absent=True)[0], "repeats"),
+    "a part of a date": (weekly("{date:%Y},{level}", absent=True)[0], "repeats"),
+    "mistyped time": (weekly("{n},{level}")[0].replace("39,", "16000000,"), "line 41: .* far"),
+    "mistyped last time": (weekly("{n},{level}")[0].replace("39,", "93,"), "line 41: .*--step"),
+    "mistyped year": (PLAIN.replace("19690104", "19700103"), "line 15: .* far from"),
+    "no such month": (
+        weekly("{date:%Y %m %d} {level}", "NA", "")[0].replace(" 01 04", " 13 04"),
+        "line 14: the time '1969 13 04'",
+    ),
+    "unknown zones": ("t,x\n2023-01-01 00:00 CET,1\n2023-01-01 01:00 XYZ,2\n", "line 3: .* zone"),
+    "JCAMP-DX": ("##TITLE= a\n##JCAMP-DX= 5.01\n##NPOINTS= 2\n1 2\n", "JCAMP-DX .* NMRPipe"),
+    "JSON": ('[\n {"t": 0,\n  "x": 1.5}]', "JSON .* CSV"),
+    "gzip": (gzip.compress(PLAIN.encode()), "gzip .* unpack"),
+    "old workbook": (b"\xd0\xcf\x11\xe0" + bytes(99), r"\.xls.* \.xlsx"),
     "short row": ("re im\n" + UNTIMED.replace("NaN NaN", "0.7"), "line 4 has 1 cells"),
     "empty line among NaN": ("1.5\n\n2.5\nNaN\n0.5\n", "line 2 is empty"),
     "header or data": ("0\n1.5\nNaN\n0.5\n", "line 1 may be a header"),
@@ -241,3 +244,35 @@ def test_measured_tables(measured):
     np.testing.assert_array_equal(signal, np.loadtxt(source) @ [1, 1j])
     with pytest.raises(ValueError, match="--complex"):
         read_table(source)
+
+
+def test_a_second_code_is_refused_though_the_first_was_named(read):
+    content = weekly(gap="-999")[0].replace("-999", "-888", 1)
+    with pytest.raises(ValueError, match="line 8: .* --missing -888 --missing -999"):
+        read(content)
+    with pytest.raises(ValueError, match="line 8: -888"):
+        read(content, missing=["-999"])
+    assert read(content, missing=["NaN"]).signals["co2"].min() == -999
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        (
+            "t;x (m);y\n-;m;s\n0;1,5;a\n1;;b\n2;2,5;c\n4;3,5;d\n",
+            "t;x (m);x_error (m);y\n-;m;;s\n0;1,5;0;a\n1;2,00;0,25;b\n2;2,5;0;c\n3;;;\n4;3,5;0;d\n",
+        ),
+        (
+            "# t (s) x (m)\n0 1.5\n1 NaN\n2 2.5\n4 3.5\n",
+            "# t (s) x (m) x_error_(m)\n0 1.5 0\n1 2.00 0.25\n2 2.5 0\n3 NA NA\n4 3.5 0\n",
+        ),
+        (
+            "t,re,im\n0,1.5,1\n1,,\n2,2.5,20\n4,3.5,-8\n",
+            "t,re,im,im_error\n0,1.5,1,0\n1,2.00,0,0.25\n2,2.5,20,0\n3,,,\n4,3.5,-8,0\n",
+        ),
+    ],
+)
+def test_errors_get_a_column_and_nan_leaves_a_gap(read, written, content, expected):
+    table = read(content)
+    errors = dict.fromkeys(table.signals, [0, 0.25, 0, NAN, 0])
+    assert written(table, [0, 2, 0, NAN, 0], errors=errors).decode() == expected

@@ -1,19 +1,23 @@
-"""Reading a table's time column, and spelling the times of its absent rows the same way."""
+"""Times written as dates, and the times of absent rows spelled the same way."""
 
+import functools
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timezone
 
 import numpy as np
 import pandas as pd
 
-from jaxhankel.io.tables.cells import last_digit, number_speller, to_number
-from jaxhankel.signals.time_grid import Grid, OffGrid, compact_dates, date_grid, number_grid
+from jaxhankel.io.tables.cells import ZONE
+from jaxhankel.io.tables.times.reading import Hints, Times
+from jaxhankel.io.tables.times.zones import local_grid, split_zones
+from jaxhankel.signals.time_grid import OffGrid, date_grid
 
+_END_OF_DAY = re.compile(r"(?<![\d:])24(?=:00(:00([.,]0+)?)?$)")
+_START_OF_DAY = re.compile(r"(?<![\d:])0?0(?=:00(:00([.,]0+)?)?$)")
 _CLOCK = re.compile(
     r"(?P<before>[T ,]*)\d\d?:\d\d(?P<seconds>:\d\d)?(?P<fraction>[.,]\d+)?"
-    r"(?P<half> ?[AaPp][Mm])?(?P<zone> ?(?:Z|UTC|[+-]\d\d:?\d\d))?$"
+    rf"(?P<half> ?[AaPp][Mm])?(?P<zone>{ZONE})?$"
 )
 _ORDERS = ["%Y-%m-%d", "%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d", "%Y-%m", "%m-%Y"]
 _WORDED = ["%d %b %Y", "%d-%b-%Y", "%d-%b-%y", "%d %b %y", "%d. %b %Y", "%b %d, %Y", "%b %d %Y"]
@@ -26,63 +30,15 @@ _DATE_FORMATS = [
 ]
 
 
-@dataclass(frozen=True)
-class Times:
-    """A time column on its grid. `spell` writes the times at some positions as the file would."""
-
-    grid: Grid
-    spell: Callable[[np.ndarray], list[str]]
-    description: str
-
-
-def read_times(
-    texts: Sequence[str], decimal: str, date_format: str | None = None, step: str | None = None
-) -> Times:
-    """Read numbers or dates. `OffGrid` carries the first row that is unreadable or out of step."""
-    if date_format:
-        return _read_dates(texts, date_format, step)
-    parsed = [to_number(text, decimal) for text in texts]
-    readable = np.array([isinstance(number, float) and np.isfinite(number) for number in parsed])
-    if readable.mean() <= 0.5:
-        return _read_any_dates(texts, step)
-    if not readable.all():
-        raise OffGrid(readable.argmin(), "is not a number, as the other times are")
-    numbers = np.array(parsed)
-    if compact := compact_dates(numbers):
-        return _read_dates(*compact, step)
-    return _read_numbers(texts, numbers, decimal, step)
-
-
-def _read_numbers(
-    texts: Sequence[str], numbers: np.ndarray, decimal: str, step: str | None
-) -> Times:
-    spacing = None if step is None else to_number(step.replace(",", "."), ".")
-    if step is not None and not (isinstance(spacing, float) and 0 < spacing < np.inf):
-        raise ValueError(f"--step must be a positive number for these times, not {step!r}")
-    largest = np.argsort(np.abs(numbers))[-10:]
-    rounding = min(last_digit(texts[row], decimal) for row in largest)
-    if all(text.isdecimal() and len(text) < 19 for text in texts) and (spacing or 0).real % 1 == 0:
-        numbers = np.array([int(text) for text in texts])  # Exact past 2^53, for nanoseconds.
-    grid = number_grid(numbers, rounding=rounding, step=spacing.real if spacing else None)
-
-    def spell(positions: np.ndarray) -> list[str]:
-        times = grid.time_at(positions)
-        if times.dtype.kind == "i":
-            return [str(time).zfill(min(map(len, texts[:50]))) for time in times]
-        return list(map(number_speller(texts, decimal, 1.001 * float(grid.step)), times))
-
-    return Times(grid, spell, f"step {grid.step}")
-
-
-def _read_any_dates(texts: Sequence[str], step: str | None) -> Times:
+def read_any_dates(texts: Sequence[str], hints: Hints) -> Times:
     """Try every format that fits, and accept only a reading that leaves no doubt."""
     readings = {}
     refusals: list[tuple[int, ValueError]] = []
     for form in _formats_for(texts):
         try:
-            readings[form] = _read_dates(texts, form, step)
+            readings[form] = read_dates(texts, form, hints)
         except ValueError as refusal:
-            refusals.append((_parse(texts, form).isna().sum(), refusal))
+            refusals.append((getattr(refusal, "unread", 0), refusal))
     if not readings:
         unknown = OffGrid(0, "is not a number or a known form of date; pass --date-format")
         raise min(refusals, key=lambda unread: unread[0])[1] if refusals else unknown
@@ -116,31 +72,76 @@ def _clock_format(clock: re.Match[str]) -> str:
     form += ":%S" if clock["seconds"] else ""
     form += clock["fraction"][0] + "%f" if clock["fraction"] else ""
     form += re.sub(r"\S+", "%p", clock["half"] or "")
-    return form + re.sub(r"Z|[+-].*", "%z", clock["zone"] or "")
+    return form + re.sub(r"\S+", "%z", clock["zone"] or "")
 
 
-def _read_dates(texts: Sequence[str], form: str, step: str | None) -> Times:
+def read_dates(texts: Sequence[str], form: str, hints: Hints) -> Times:
+    """Read dates of a `strptime` format, in which a final `%z` or `%Z` is any kind of zone."""
+    step = hints.step
     if step is not None and not re.fullmatch(r"(?=.*[1-9])[\d.]+ ?[a-zA-Z]+", step):
         raise ValueError(f"--step must be a duration for dates, such as 7D or 15min, not {step!r}")
-    dates = _parse(texts, form)
+    fit = functools.partial(date_grid, step=pd.Timedelta(step) if step else None)
+    bare_form = re.sub(" ?%[zZ]$", "", form)
+    if hints.zone and re.search("%[zZ]", form):
+        raise ValueError("--zone does not apply to times that name their own zone")
+    if bare_form == form:
+        dates, spell = _wall_clock(texts, form)
+        grid, notes = (fit(dates), []) if dates.tz else local_grid(dates, fit, hints.zone)
+        description = f"dates as {form}, step {grid.step}"
+        return Times(grid, lambda at: spell(grid.time_at(at)), description, tuple(notes))
+
+    texts, zones, offsets = split_zones(texts)
+    dates, spell = _wall_clock(texts, bare_form)
+    # Rows at one time of day follow the calendar, whatever their offsets.
+    shifts = (offsets - offsets[0]) * int((dates - dates.normalize()).nunique() > 1)
+    grid = fit((dates - shifts).tz_localize(timezone(offsets[0])))
+
+    def spell_with_zone(positions: np.ndarray) -> list[str]:
+        order = np.argsort(grid.positions)
+        before = order[np.searchsorted(grid.positions[order], positions, "right") - 1]
+        walls = spell(grid.time_at(positions).tz_localize(None) + shifts[before])
+        return [wall + zones[row] for wall, row in zip(walls, before, strict=True)]
+
+    return Times(grid, spell_with_zone, f"dates as {form}, step {grid.step}")
+
+
+class _Unread(OffGrid):
+    """A text that does not fit the format, and how many such there are."""
+
+    def __init__(self, unread: np.ndarray, form: str) -> None:
+        super().__init__(unread.argmax(), f"is not a date of the form {form}")
+        self.unread = int(unread.sum())
+
+
+def _wall_clock(
+    texts: Sequence[str], form: str
+) -> tuple[pd.DatetimeIndex, Callable[[pd.DatetimeIndex], list[str]]]:
+    """The dates as written, and a function that spells others like them."""
+    plain = [_END_OF_DAY.sub("00", text) if "24:00" in text else text for text in texts]
+    ends_day = np.array([text != own for text, own in zip(texts, plain, strict=True)])
+    dates = written = _parse(plain, form)
     if dates.hasnans:
-        raise OffGrid(dates.isna().argmax(), f"is not a date of the form {form}")
+        raise _Unread(dates.isna(), form)
     if "%y" in form:
         dates = _in_one_run_of_years(dates)
+    if ends_day.any():
+        dates += pd.to_timedelta(ends_day.astype(int), "D")
     if not re.search("%[GYyjd]", form):  # A clock alone: a leap backwards is midnight.
         midnights = np.append(0, np.cumsum(np.diff(dates) < -np.timedelta64(12, "h")))
         dates += pd.to_timedelta(midnights, "D")
-    duration = pd.Timedelta(step) if step else None
-    zone = re.search(r"(Z|[+-]\d\d:?\d\d)$", texts[0]) if "%z" in form else None
-    if zone:
-        dates = dates.tz_convert(datetime.strptime(zone[0], "%z").tzinfo)
-    grid = date_grid(dates, step=duration)
 
-    def spell(positions: np.ndarray) -> list[str]:
-        styled = _styled(form, texts, dates)
-        return [_spell_date(date, styled, texts[0]) for date in grid.time_at(positions)]
+    def spell(others: pd.DatetimeIndex) -> list[str]:
+        styled = _styled(form, plain, written)
 
-    return Times(grid, spell, f"dates as {form}, step {grid.step}")
+        def one(date: pd.Timestamp) -> str:
+            if ends_day.any() and date == date.normalize():
+                eve = date.tz_localize(None) - pd.Timedelta(days=1)
+                return _START_OF_DAY.sub("24", _spell_date(eve, styled, plain[0]))
+            return _spell_date(date, styled, plain[0])
+
+        return list(map(one, others))
+
+    return dates, spell
 
 
 def _parse(texts: Sequence[str], form: str) -> pd.DatetimeIndex:
@@ -177,11 +178,9 @@ def _styled(form: str, texts: Sequence[str], dates: pd.DatetimeIndex) -> str:
 
 
 def _spell_date(date: pd.Timestamp, form: str, model: str) -> str:
-    """`strftime`, with the model's zone and digits of a second, and `%-d` on every system."""
+    """`strftime`, with the model's digits of a second, and `%-d` on every system."""
     clock = _CLOCK.search(model)
     form = re.sub(r"%-(.)", lambda field: str(int(date.strftime("%" + field[1]))), form)
-    if clock and clock["zone"]:
-        form = form.replace("%z", clock["zone"].strip())
     if clock and clock["fraction"]:
         digits = f"{date.microsecond:06}{date.nanosecond:03}".rstrip("0")
         form = form.replace("%f", digits.ljust(len(clock["fraction"]) - 1, "0"))
