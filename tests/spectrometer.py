@@ -7,30 +7,33 @@ import numpy as np
 
 from jaxhankel.io import nmr
 
-QF, STATES, STATES_TPPI, ECHO = 1, 4, 5, 6
+QF, TPPI, STATES, STATES_TPPI, ECHO = 1, 3, 4, 5, 6
 # Nucleus, base frequency in MHz, carrier and width in ppm; the direct axis first.
 NUCLEI = [("1H", 600.0, 5.0, 8.0), ("15N", 60.8, 118.0, 30.0), ("13C", 150.9, 55.0, 40.0)]
+NUCLEI.append(("31P", 242.9, -2.0, 10.0))
 # Shifts in the same order, and heights.
-SHIFTS = np.array([[7.0, 110.0, 48.0], [4.0, 125.0, 66.0], [7.5, 121.5, 58.0]])
+SHIFTS = np.array([[7.0, 110.0, 48.0, 1.0], [4.0, 125.0, 66.0, -4.0], [7.5, 121.5, 58.0, -1.0]])
 HEIGHTS = np.array([1e6, 7e5, 5e5])
 
 
 def _evolution(axis, mode, points, peak, delay):
     _, _, carrier, width = NUCLEI[axis]
-    t = np.arange(points) - delay
+    t = (np.arange(points) - delay) / (2 if mode == TPPI else 1)
     line = np.exp((2j * np.pi * (SHIFTS[peak, axis] - carrier) / width - 2 / points) * t)
     if axis == 0:
         return line * (t >= 0) * np.exp(0.7j)
     line *= np.exp(0.4j) * (-1) ** (t * (mode == STATES_TPPI))
+    if mode == TPPI:  # The pulse's phase goes on by a quarter turn at each point.
+        return (line * (-1j) ** np.arange(points)).real
     rows = {QF: [line.conj()], ECHO: [line.conj(), line]}.get(mode, [line.real, line.imag])
     return np.stack(rows, -1).ravel()
 
 
-def record(modes=(), grid=(), points=32, delay=0, noise=300.0):
+def record(modes=(), grid=(), points=32, delay=0, noise=300.0, peaks=3):
     """The fully sampled rows. `modes` and `grid` list the fastest indirect axis first."""
     axes = list(enumerate(zip((None, *modes), (points, *grid), strict=True)))[::-1]
     data = 0
-    for peak, height in enumerate(HEIGHTS):
+    for peak, height in enumerate(HEIGHTS[:peaks]):
         factors = [_evolution(axis, mode, n, peak, delay * (axis == 0)) for axis, (mode, n) in axes]
         data = data + height * functools.reduce(np.multiply.outer, factors)
     rng = np.random.default_rng(0)
@@ -58,7 +61,7 @@ def write_bruker(folder, data, modes=(), grid=(), schedule=None, *, rows=None, *
     if rows is None:
         rows = data if schedule is None or not grid else acquire(data, grid, schedule)
     dic = {}
-    for axis, name in enumerate(["acqus", "acqu2s", "acqu3s"][: data.ndim]):
+    for axis, name in enumerate(["acqus", "acqu2s", "acqu3s", "acqu4s"][: data.ndim]):
         nucleus, base, carrier, width = NUCLEI[axis]
         observed = base * (1 + carrier / 1e6)
         dic[name] = {"_comments": [], "_coreheader": ["##TITLE= test"], "NUC1": nucleus}
@@ -75,6 +78,8 @@ def write_bruker(folder, data, modes=(), grid=(), schedule=None, *, rows=None, *
     padding = -rows.shape[-1] % (64 if dic["acqus"]["DTYPA"] == 2 else 128)
     padded = np.pad(rows, [(0, 0)] * (rows.ndim - 1) + [(0, padding)])
     ng.bruker.write(str(folder), dic, padded, write_prog=False)
+    if "acqu4s" in dic:
+        ng.bruker.write_jcamp(dic["acqu4s"], str(folder / "acqu4s"), overwrite=True)
     if schedule is not None:
         np.savetxt(folder / "nuslist", schedule, fmt="%d")
     return folder
@@ -86,7 +91,7 @@ def pipe_header(rows):
     for index, (nucleus, base, carrier, width) in enumerate(NUCLEI[: rows.ndim][::-1]):
         udic[index].update(size=rows.shape[index], label=nucleus, encoding="states")
         udic[index].update(sw=width * base, obs=base, car=carrier * base)
-    return ng.pipe.create_dic(udic) | {"FDPIPEFLAG": float(rows.ndim == 3)}
+    return ng.pipe.create_dic(udic) | {"FDPIPEFLAG": float(rows.ndim > 2)}
 
 
 def write_pipe(path, rows, **fields):

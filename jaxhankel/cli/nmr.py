@@ -1,8 +1,7 @@
-"""`jaxhankel reconstruct` for a Bruker folder or an NMRPipe file."""
+"""`jaxhankel reconstruct` for NMR data."""
 
 from __future__ import annotations
 
-import struct
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,16 +13,6 @@ if TYPE_CHECKING:
     from jaxhankel.io.nmr import Experiment
     from jaxhankel.plot.figures import Figure
     from jaxhankel.signals.modes import Modes
-
-
-def is_nmr_input(path: Path) -> bool:
-    """Whether this is a folder, a Bruker folder's data file, or a file with NMRPipe's mark."""
-    if path.is_dir() or (path.name in ("ser", "fid") and path.with_name("acqus").exists()):
-        return True
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return file.read(12)[8:] in (struct.pack("<f", 2.345), struct.pack(">f", 2.345))
 
 
 def reconstruct_nmr(

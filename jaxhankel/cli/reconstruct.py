@@ -75,15 +75,17 @@ def reconstruct(
     ] = None,
 ) -> None:
     """Fill the gaps of a table, an array or a non-uniformly sampled NMR experiment."""
-    source.stat()  # An absent input is the first thing to say.
+    if not any(parent.is_file() for parent in source.parents):  # It may lie in an archive.
+        source.stat()  # An absent input is the first thing to say.
     inputs = [source, schedule, Path(mask) if mask else None]
     check_outputs(output, modes, figure=plot, inputs=inputs, force=force, folder=output)
 
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
-    from jaxhankel.cli.nmr import is_nmr_input, reconstruct_nmr
+    from jaxhankel.cli.nmr import reconstruct_nmr
     from jaxhankel.io.arrays.formats import SUFFIXES
     from jaxhankel.io.tables.table import check_target
+    from jaxhankel.nmr.files.formats import is_experiment
 
     for_tables = {
         "time": time,
@@ -101,7 +103,7 @@ def reconstruct(
     shape = None if grid is None else whole_numbers(grid, "--grid")
     is_array = source.suffix.lower() in SUFFIXES
 
-    if not is_array and is_nmr_input(source):
+    if not is_array and is_experiment(source):
         _refuse("NMR data", **for_tables, **for_arrays, missing=missing)
         reconstruct_nmr(
             source,

@@ -55,7 +55,7 @@ def schedule(
 
 def score(
     source: Annotated[
-        Path, typer.Argument(metavar="INPUT", help="A fully sampled Bruker folder or NMRPipe file.")
+        Path, typer.Argument(metavar="INPUT", help="A fully sampled NMR experiment.")
     ],
     schedule: Annotated[Path | None, typer.Option(help="The nuslist to try.")] = None,
     samples: Samples = None,

@@ -22,8 +22,8 @@ def contours(
 ) -> Axes:
     """Draw an experiment's spectrum in ppm: positive contours in blue, negative in red.
 
-    Points not acquired count as zero. A 1-D spectrum is a line, and a 3-D one is projected along
-    its slowest axis.
+    Points not acquired count as zero. A 1-D spectrum is a line, and a 3-D or 4-D one is projected
+    on its last two axes.
 
     Args:
         experiment: As `jaxhankel.io.nmr` reads or completes it.

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-Encoding = Literal["complex", "qf", "states", "states-tppi", "echo-antiecho", "spectrum"]
+Encoding = Literal["complex", "qf", "states", "states-tppi", "echo-antiecho", "tppi", "spectrum"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -20,7 +20,8 @@ class Axis:
         reference: The frequency of 0 ppm in megahertz.
         carrier: The middle of the spectrum, in hertz from 0 ppm.
         encoding: How an indirect axis tells a frequency's sign. The direct axis is "complex", or
-            "spectrum" if it was transformed already and runs from high ppm to low.
+            "spectrum" if it was transformed already and runs from high ppm to low. A "tppi"
+            axis has one real row a point, and its points are half as far apart as complex ones.
     """
 
     nucleus: str

@@ -15,6 +15,7 @@ from jaxhankel.nmr.experiment import Axis, Experiment
 _FROM_COSINE_AND_SINE = np.array([[1, 1j], [1, -1j]])
 _MIXTURES = {
     "qf": np.eye(1),
+    "tppi": np.eye(1),  # The one row holds both pathways, at opposite frequencies.
     "echo-antiecho": np.eye(2)[::-1],
     "states": _FROM_COSINE_AND_SINE,
     "states-tppi": _FROM_COSINE_AND_SINE,

@@ -73,9 +73,17 @@ def _lines(experiment: Experiment) -> np.ndarray:
         window[0] /= 2  # A whole first point would lift the baseline.
         timed = np.moveaxis(lines, (index, len(indirect) + index), (0, -1))
         timed = timed * window.astype(lines.real.dtype)
+        if indirect[index].encoding == "tppi":
+            # Undoing the quarter turn a point brings each pathway to the middle half of the band.
+            turns = (1j ** (np.arange(size) % 4)).astype(lines.dtype)
+            timed = np.concatenate([timed * turns, timed * turns.conj()])
         parts = [fft.fft(part, fill * size) for part in timed[:-1]]
         parts.append(fft.ifft(timed[-1], fill * size, norm="forward"))
-        lines = np.moveaxis(fft.fftshift(parts, -1), (0, -1), (index, len(indirect) + index))
+        shifted = fft.fftshift(parts, -1)
+        if indirect[index].encoding == "tppi":
+            half = fill * size // 2
+            shifted = shifted[..., half - half // 2 :][..., :half]
+        lines = np.moveaxis(shifted, (0, -1), (index, len(indirect) + index))
     return lines
 
 

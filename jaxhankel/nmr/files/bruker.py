@@ -1,4 +1,4 @@
-"""Bruker folders: `acqus`, `acqu2s`, `acqu3s`, a `fid` or `ser`, and a `nuslist`."""
+"""Bruker folders: `acqus`, `acqu2s` to `acqu4s`, a `fid` or `ser`, and a `nuslist`."""
 
 import math
 from pathlib import Path
@@ -10,7 +10,13 @@ from jaxhankel.nmr.files.bruker_parameters import BrukerHeader, Parameters
 from jaxhankel.nmr.files.glue import nmrglue
 from jaxhankel.nmr.files.placement import Layout, Sampling, place
 
-_ENCODINGS: dict[float, Encoding] = {1: "qf", 4: "states", 5: "states-tppi", 6: "echo-antiecho"}
+_ENCODINGS: dict[float, Encoding] = {
+    1: "qf",
+    3: "tppi",
+    4: "states",
+    5: "states-tppi",
+    6: "echo-antiecho",
+}
 # Every row starts on a multiple of this many bytes.
 _BLOCK = 1024
 
@@ -74,21 +80,20 @@ def write(experiment: Experiment, folder: Path) -> None:
 
 def _read_parameters(folder: Path) -> tuple[Parameters, ...]:
     """The parameters of each axis, the slowest first and the direct one last."""
-    if not (folder / "acqus").is_file():
-        inner = sorted(path.parent.name for path in folder.glob("*/acqus"))
-        hint = f"; name one of the experiments in it: {', '.join(inner[:8])}" if inner else ""
-        raise ValueError(f"{folder} is not a Bruker experiment, as it has no acqus{hint}")
     direct = Parameters.read(folder / "acqus")
     present = sum((folder / f"acqu{k}s").exists() for k in (2, 3, 4))
     only_fid = (folder / "fid").exists() and not (folder / "ser").exists()
     count = 0 if only_fid else max(int(direct.number("PARMODE", 0)), 0) or present or 1
-    if count > 2:
-        raise ValueError(f"{folder} has {count + 1} dimensions; at most 3 are supported")
+    if count > 3:
+        raise ValueError(f"{folder} has {count + 1} dimensions; at most 4 are supported")
     if direct.number("AQ_mod", 3) not in (1, 3):
         raise ValueError(f"{direct.path}: only complex detection (AQ_mod 1 or 3) is supported")
     indirect = [Parameters.read(folder / f"acqu{k + 2}s") for k in range(count)]
     # AQSEQ 0 is "321", where acqu2s runs fastest; 1 is "312".
-    return (*(indirect if direct.number("AQSEQ", 0) == 1 else indirect[::-1]), direct)
+    order = direct.number("AQSEQ", 0)
+    if count == 3 and order:
+        raise ValueError(f"{direct.path}: AQSEQ is {order:g}; 4-D data must be in the order 4321")
+    return (*(indirect if order == 1 else indirect[::-1]), direct)
 
 
 def _encoding(parameters: Parameters) -> Encoding:
@@ -98,8 +103,8 @@ def _encoding(parameters: Parameters) -> Encoding:
         mode = Parameters.read(processing).number("MC2", -1) + 1
     if mode not in _ENCODINGS:
         raise ValueError(
-            f"{parameters.path}: FnMODE is {mode:g}; supported are 1 (QF), 4 (States), "
-            "5 (States-TPPI) and 6 (echo-antiecho)"
+            f"{parameters.path}: FnMODE is {mode:g}; supported are 1 (QF), 3 (TPPI), "
+            "4 (States), 5 (States-TPPI) and 6 (echo-antiecho)"
         )
     return _ENCODINGS[mode]
 

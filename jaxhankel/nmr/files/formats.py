@@ -1,4 +1,4 @@
-"""Choose between Bruker folders and NMRPipe files."""
+"""Choose among Bruker and Varian folders, JEOL and NMRPipe files, and archives of them."""
 
 import dataclasses
 import os
@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from jaxhankel.io.other_formats import refuse_other_formats
 from jaxhankel.nmr.experiment import Experiment
-from jaxhankel.nmr.files import bruker, pipe
+from jaxhankel.nmr.files import bruker, jeol, pipe, varian
+from jaxhankel.nmr.files.archives import archive_of, unpacked
 from jaxhankel.nmr.files.bruker_parameters import BrukerHeader
 from jaxhankel.nmr.files.placement import Sampling
 from jaxhankel.support.paths import spare_inputs
@@ -18,6 +20,13 @@ PathLike = str | os.PathLike[str]
 
 PIPE_SUFFIXES = (".fid", ".ft", ".ft1", ".ft2", ".ft3", ".pipe", ".dat")
 
+_OTHER_FOLDERS = {
+    "acqu.par": "a Magritek Spinsolve folder",
+    "header.xml": "an RS2D folder",
+    "acqp": "a ParaVision folder",
+    "procs": "a folder of processed Bruker spectra",
+}
+
 
 def read(
     path: PathLike,
@@ -26,33 +35,84 @@ def read(
     grid: int | Sequence[int] | None = None,
     count_from: int | None = None,
 ) -> Experiment:
-    """Read a Bruker folder or an NMRPipe file of one to three dimensions.
+    """Read a Bruker or Varian folder, a JEOL or NMRPipe file, or a zip archive of one.
 
     Args:
-        path: The folder (or its `ser` or `fid`), or the file.
-        schedule: The points acquired, one a line. A Bruker folder's default is its `nuslist`.
+        path: The folder (or its `ser` or `fid`), or the file. `runs.zip/12` names one of
+            several experiments in an archive.
+        schedule: The points acquired, one a line. By default, the experiment's own.
         grid: The full grid in complex points, in the order of the schedule's columns. By default
             it comes from the header.
         count_from: 0 or 1, the schedule's first index, if it cannot be told from the schedule.
     """
     path = Path(path)
-    path.stat()
     sizes = None if grid is None else tuple(np.atleast_1d(grid).tolist())
     sampling = Sampling(None if schedule is None else Path(schedule), sizes, count_from)
-    if path.is_dir():
-        experiment = bruker.read(path, sampling)
-    elif path.name in ("ser", "fid") and path.with_name("acqus").exists():
-        experiment = bruker.read(path.parent, sampling)
+    if archive := archive_of(path):
+        with unpacked(archive, path.relative_to(archive)) as copy:
+            experiment = dataclasses.replace(_read_unpacked(copy, sampling), sources=(archive,))
     else:
-        experiment = pipe.read(path, sampling)
+        experiment = _read_unpacked(path, sampling)
     sources = filter(None, (*experiment.sources, sampling.schedule))
     return dataclasses.replace(experiment, sources=tuple(map(Path.absolute, sources)))
+
+
+def is_experiment(path: Path) -> bool:
+    """Whether this is a folder, its data file, an archive, or has JEOL's or NMRPipe's mark."""
+    if archive_of(path) or _folder_of(path) or path.suffix.lower() == ".jdf":
+        return True
+    return path.is_file() and (
+        _start_of(path).startswith(jeol.MARK) or pipe.has_mark(_start_of(path))
+    )
+
+
+def _folder_of(path: Path) -> Path | None:
+    if path.name in ("ser", "fid") and any(
+        path.with_name(p).exists() for p in ("acqus", "procpar")
+    ):
+        return path.parent
+    return path if path.is_dir() else None
+
+
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(12)
+
+
+def _read_unpacked(path: Path, sampling: Sampling) -> Experiment:
+    path.stat()
+    if folder := _folder_of(path):
+        if (folder / "acqus").is_file():
+            return bruker.read(folder, sampling)
+        if (folder / "procpar").is_file():
+            return varian.read(folder, sampling)
+        raise ValueError(_no_experiment(folder))
+    if _start_of(path).startswith(jeol.MARK):
+        return jeol.read(path, sampling)
+    if pipe.has_mark(_start_of(path)):
+        return pipe.read(path, sampling)
+    try:
+        refuse_other_formats(path)
+    except ValueError as error:
+        raise ValueError(f"{path}: {error}") from None
+    raise ValueError(f"{path} is not an NMRPipe file or a JEOL file")
+
+
+def _no_experiment(folder: Path) -> str:
+    for name, kind in _OTHER_FOLDERS.items():
+        if (folder / name).exists():
+            return f"{folder} is {kind}, which is not read; convert the raw data to NMRPipe"
+    inner = {path.parent.name for name in ("acqus", "procpar") for path in folder.glob(f"*/{name}")}
+    inner |= {path.name for path in folder.glob("*.jdf")}
+    hint = f"; name one of the experiments in it: {', '.join(sorted(inner)[:8])}" if inner else ""
+    return f"{folder} is not a Bruker or Varian experiment, as it has no acqus or procpar{hint}"
 
 
 def write(experiment: Experiment, path: PathLike, *, overwrite: bool = False) -> None:
     """Write a completed experiment, atomically, as if it had been sampled uniformly.
 
-    It takes the format that it was read from, unless `path` has an NMRPipe suffix such as `.fid`.
+    Bruker data become a Bruker folder, unless `path` has an NMRPipe suffix such as `.fid`. All
+    others become an NMRPipe file.
     """
     path = Path(path)
     check_target(experiment, path)
@@ -68,7 +128,10 @@ def check_target(experiment: Experiment, path: Path) -> None:
     """Raise if writing here would fail, or would replace anything but an earlier result."""
     # An NMRPipe file keeps its header and rows, so Python may complete it in place.
     spare_inputs(path, experiment.sources[isinstance(experiment.header, dict) :])
+    if path.suffix.lower() in (".zip", ".jdf"):
+        raise ValueError(f"{path}: {path.suffix} is not written; end the name in .fid for NMRPipe")
     if not is_folder(experiment, path):
+        pipe.check_writable(experiment)
         if path.is_dir():
             raise IsADirectoryError(f"{path} is a folder, and the output is an NMRPipe file")
     elif path.is_file():

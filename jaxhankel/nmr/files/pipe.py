@@ -20,14 +20,20 @@ Header = dict[str, Any]
 _HEADER_BYTES = 2048
 # An axis's AQSIGN says what `FT` has yet to do: 1 or 2 to alternate signs, plus 16 to conjugate.
 _PLAIN, _SEQUENTIAL, _NEGATE = 0, 1, 16
+_MAGNITUDE, _TPPI, _STATES = 0, 1, 2  # FD2DPHASE
+
+
+def has_mark(start: bytes) -> bool:
+    """Whether a file's first bytes are NMRPipe's, in either byte order."""
+    return start[8:12] in (np.array(2.345, order).tobytes() for order in ("<f4", ">f4"))
 
 
 def read(path: Path, sampling: Sampling) -> Experiment:
     header, rows = _read_rows(path)
     ndim = int(header["FDDIMCOUNT"])
-    # A 3-D experiment is often converted as one long list of rows, before it is expanded.
+    # A 3-D or 4-D experiment is often converted as one long list of rows, before it is expanded.
     if ndim == 2 and sampling.schedule and header["FDF3SW"] > 0:
-        ndim = min(read_points(sampling.schedule).shape[1], 2) + 1
+        ndim = min(read_points(sampling.schedule).shape[1], 3) + 1
     names = _axis_names(header, ndim)
     axes = tuple(_axis(header, name, rows.shape[-1], name == names[-1], path) for name in names)
     lengths = rows.shape[:-1] or rows.shape
@@ -41,8 +47,14 @@ def read(path: Path, sampling: Sampling) -> Experiment:
     return Experiment(data, counts, axes, delay, header, tuple(notes), (path,))
 
 
+def check_writable(experiment: Experiment) -> None:
+    """Raise if the header could not describe the axes."""
+    if {"qf", "tppi"} <= {axis.encoding for axis in experiment.axes}:
+        raise ValueError("an NMRPipe file cannot have both a QF and a TPPI axis; write a folder")
+
+
 def write(experiment: Experiment, path: Path) -> None:
-    """Write one file; in 3-D it is a stream, as `xyz2pipe` gives."""
+    """Write one file; past 2-D it is a stream, as `xyz2pipe` gives."""
     if isinstance(experiment.header, dict):
         header = dict(experiment.header)
         data = _flip_signs(experiment.data, header, experiment.axes)
@@ -58,8 +70,6 @@ def write(experiment: Experiment, path: Path) -> None:
 
 def _read_rows(path: Path) -> tuple[Header, np.ndarray]:
     pipe, raw = nmrglue().pipe, path.read_bytes()
-    if raw[8:12] not in (np.array(2.345, order).tobytes() for order in ("<f4", ">f4")):
-        raise ValueError(f"{path} is not an NMRPipe file")
     if len(raw) < _HEADER_BYTES:
         raise ValueError(f"{path} is cut off inside its header")
     values = np.frombuffer(raw, np.float32, len(raw) // 4)
@@ -70,9 +80,9 @@ def _read_rows(path: Path) -> tuple[Header, np.ndarray]:
         shape = tuple(np.atleast_1d(pipe.find_shape(header)).tolist())
     except (ValueError, OverflowError) as error:
         raise ValueError(f"{path} has a damaged header") from error
-    if header["FDDIMCOUNT"] not in (1, 2, 3):
-        raise ValueError(f"{path} has {header['FDDIMCOUNT']:g} dimensions; 1 to 3 are supported")
-    if header["FDDIMCOUNT"] == 3 and not header["FDPIPEFLAG"]:
+    if header["FDDIMCOUNT"] not in (1, 2, 3, 4):
+        raise ValueError(f"{path} has {header['FDDIMCOUNT']:g} dimensions; 1 to 4 are supported")
+    if header["FDDIMCOUNT"] > 2 and not header["FDPIPEFLAG"]:
         raise ValueError(f"{path} is one plane of a series; join the planes with xyz2pipe first")
     if header["FDTRANSPOSED"] or header["FDDIMORDER1"] != 2:
         raise ValueError(f"{path} is transposed; put the direct axis back along the rows with TP")
@@ -102,8 +112,8 @@ def _axis(header: Header, name: str, size: int, direct: bool, path: Path) -> Axi
         encoding, carrier = "spectrum", header[name + "ORIG"] + sweep * ((size - 1) // 2) / size
     elif header[name + "FTFLAG"]:
         raise ValueError(f"{path}: the {label} axis is transformed; it must be in the time domain")
-    elif real and (direct or header["FD2DPHASE"] == 1):
-        raise ValueError(f"{path}: the {label} axis is real (TPPI), which is not supported")
+    elif real and direct:
+        raise ValueError(f"{path}: the direct axis, {label}, is real, which is not supported")
     elif (sign := header[name + "AQSIGN"]) not in (0, 1, 2, 16, 17, 18):
         raise ValueError(f"{path}: the {label} axis has the unknown sign flag {sign:g}")
     elif real and sign % _NEGATE == _SEQUENTIAL:
@@ -111,7 +121,7 @@ def _axis(header: Header, name: str, size: int, direct: bool, path: Path) -> Axi
     elif direct:
         encoding = "complex"
     elif real:
-        encoding = "qf"
+        encoding = "tppi" if header["FD2DPHASE"] == _TPPI else "qf"
     else:
         encoding = "states" if sign % _NEGATE == _PLAIN else "states-tppi"
     if direct and encoding == "spectrum" and header["FDDIMCOUNT"] == 1:
@@ -151,22 +161,25 @@ def _new_header(experiment: Experiment) -> Header:
     for index, axis in enumerate(experiment.axes):
         universal[index].update(
             size=experiment.data.shape[index],
-            complex=axis.encoding != "qf",
-            encoding="magnitude" if axis.encoding == "qf" else "states",
+            complex=axis.encoding not in ("qf", "tppi"),
+            encoding="states",
             sw=axis.sweep,
             obs=axis.reference,
             car=axis.carrier,
             label=axis.nucleus.encode("ascii", "replace").decode(),
         )
-    return glue.pipe.create_dic(universal, datetime.datetime.now())
+    encodings = {axis.encoding for axis in experiment.axes}
+    plane = _TPPI if "tppi" in encodings else _MAGNITUDE if "qf" in encodings else _STATES
+    return dict(glue.pipe.create_dic(universal, datetime.datetime.now()), FD2DPHASE=plane)
 
 
 def _set_sizes(header: Header, data: np.ndarray, experiment: Experiment) -> None:
     """Make every field that depends on the grid describe the full one."""
     names = _axis_names(header, data.ndim)
     for name, axis, points in zip(names, experiment.axes, experiment.counts.shape, strict=False):
-        centre = points // 2 + 1
         header[name + "TDSIZE"] = header[name + "APOD"] = points
+        points = max(points // 2, 1) if axis.encoding == "tppi" else points
+        centre = points // 2 + 1
         header[name + "CENTER"] = centre
         header[name + "ORIG"] = axis.carrier - axis.sweep * (points - centre) / points
     header["FDDIMCOUNT"], header["FDSIZE"], header["FDNUSDIM"] = data.ndim, data.shape[-1], 0
@@ -176,6 +189,6 @@ def _set_sizes(header: Header, data: np.ndarray, experiment: Experiment) -> None
         # With a real direct axis and a complex indirect one, this counts pairs of rows.
         pairs = np.isrealobj(data) and header["FDQUADFLAG"] == 0
         header["FDSPECNUM"] = data.shape[-2] // (2 if pairs else 1)
-    if data.ndim == 3:
-        header["FDF3SIZE"] = header["FDFILECOUNT"] = len(data)
-        header["FDPIPEFLAG"] = 1
+    if data.ndim > 2:
+        header.update(zip(("FDF3SIZE", "FDF4SIZE"), data.shape[-3::-1], strict=False))
+        header["FDFILECOUNT"], header["FDPIPEFLAG"] = math.prod(data.shape[:-2]), 1

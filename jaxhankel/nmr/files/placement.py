@@ -14,11 +14,15 @@ MAX_VALUES = 2**27
 
 
 class Sampling(NamedTuple):
-    """What the user says of the sampling. `grid` is in the order of the schedule's columns."""
+    """What the user says of the sampling. `grid` is in the order of the schedule's columns.
+
+    `points` are those of a schedule that is part of the data file, and so is read already.
+    """
 
     schedule: Path | None
     grid: tuple[int, ...] | None
     count_from: int | None
+    points: np.ndarray | None = None
 
 
 class Placed(NamedTuple):
@@ -61,7 +65,10 @@ def place(rows: np.ndarray, layout: Layout, sampling: Sampling, source: Path) ->
     if len(layout.axes) == 1:
         rows = rows.reshape(-1, 1)
     if sampling.schedule is not None:
-        placed = _scheduled(rows, layout, sampling.schedule, sampling.count_from)
+        listed = sampling.points
+        if listed is None:
+            listed = read_points(sampling.schedule, len(layout.rows))
+        placed = _scheduled(rows, layout, listed, sampling.schedule, sampling.count_from)
     elif sampling.grid is not None and layout.full != layout.stored:
         raise ValueError(f"{source}: a grid other than the file's needs a schedule")
     else:
@@ -91,8 +98,10 @@ def _uniform(rows: np.ndarray, layout: Layout, source: Path) -> Placed:
     return Placed(data, counts, notes if stopped or len(rows) < math.prod(shape) else [])
 
 
-def _scheduled(rows: np.ndarray, layout: Layout, schedule: Path, count_from: int | None) -> Placed:
-    listed, each = read_points(schedule, len(layout.rows)), math.prod(layout.rows)
+def _scheduled(
+    rows: np.ndarray, layout: Layout, listed: np.ndarray, schedule: Path, count_from: int | None
+) -> Placed:
+    each = math.prod(layout.rows)
     if len(rows) > each * len(listed):
         return _expanded(rows, layout, listed, schedule, count_from)
     points, notes = place_on_grid(listed, layout.full, count_from, schedule)
@@ -174,10 +183,15 @@ def _by_point(data: np.ndarray, layout: Layout) -> np.ndarray:
     return data.reshape(*split, data.shape[-1]).transpose(order)
 
 
-def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+def check_values(shape: tuple[int, ...]) -> None:
+    """Refuse data past the limit, before any memory is spent on it."""
     if math.prod(shape) > MAX_VALUES:
         raise ValueError(
             f"the full grid would hold {' × '.join(map(str, shape))} values, past the limit of "
             f"{MAX_VALUES}; check the schedule, or cut the direct axis down to the region you need"
         )
+
+
+def _zeros(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    check_values(shape)
     return np.zeros(shape, np.result_type(dtype, float))

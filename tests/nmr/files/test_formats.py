@@ -12,6 +12,7 @@ from tests.spectrometer import (
     SHIFTS,
     STATES,
     STATES_TPPI,
+    TPPI,
     acquire,
     choose,
     pipe_header,
@@ -139,7 +140,7 @@ def listing(points):
         (lambda f: cut(f / "acqus", 120), "acqus is cut off"),
         (lambda f: (f / "acqus").unlink(), "no acqus"),
         (lambda f: (f / "nuslist").unlink(), "no nuslist"),
-        (lambda f: edit(f / "acqu2s", "FnMODE= 4", "FnMODE= 3"), "FnMODE is 3"),
+        (lambda f: edit(f / "acqu2s", "FnMODE= 4", "FnMODE= 2"), "FnMODE is 2"),
         (lambda f: edit(f / "acqu2s", "NusTD= 80", "NusTD= 1e12"), "past the limit"),
         (lambda f: edit(f / "acqus", "O1= 3000.0", "O1= abc"), "not a number"),
         (listing(range(15)), "15 points take 30 rows, but there are 32"),
@@ -208,15 +209,25 @@ def test_nmrglue_finds_the_peak_of_a_converted_file_at_its_shifts(tmp_path, mode
     assert data.min() > -0.25 * data.max()
 
 
-@pytest.mark.parametrize("modes", [[], [QF], [STATES, ECHO]])
+@pytest.mark.parametrize("modes", [[], [QF], [STATES, ECHO], [TPPI, ECHO], [ECHO, STATES, TPPI]])
 def test_every_shape_converts_to_nmrpipe(tmp_path, modes):
-    grid = CUBE_GRID[: len(modes)]
-    experiment = nmr.read(write_bruker(tmp_path / "in", record(modes, grid), modes, grid))
+    grid = (*CUBE_GRID, 4)[: len(modes)]
+    experiment = nmr.read(write_bruker(tmp_path / "in", record(modes, grid, 8), modes, grid))
     nmr.write(experiment, tmp_path / "out.fid")
     assert ng.pipe.read(str(tmp_path / "out.fid"))[1].shape == experiment.data.shape
     before, after = nmr.spectrum(experiment), nmr.spectrum(nmr.read(tmp_path / "out.fid"))
     np.testing.assert_allclose(after.heights, before.heights, atol=0.01 * before.heights.max())
     np.testing.assert_allclose(np.concatenate(after.ppm), np.concatenate(before.ppm), atol=1e-4)
+
+
+def test_nmrglue_finds_the_peak_of_a_converted_tppi_file(tmp_path):
+    source = write_bruker(tmp_path / "in", record([TPPI], (128,)), [TPPI], (128,))
+    nmr.write(nmr.read(source), tmp_path / "out.fid")
+    steps = ng.pipe_proc
+    dic, data = steps.di(*steps.ps(*steps.ft(*ng.pipe.read(str(tmp_path / "out.fid"))), p0=-40))
+    dic, data = steps.ft(dict(dic, FDDIMORDER=[1, 2, 3, 4]), data.T.astype("complex64"), auto=True)
+    top = np.abs(data).max(0).argmax()
+    assert 118 + 30 * (0.5 - top / data.shape[1]) == pytest.approx(SHIFTS[0, 1], abs=0.3)
 
 
 @pytest.mark.parametrize("layout", ["compact", "expanded", "expanded, no schedule", "big-endian"])

@@ -1,0 +1,156 @@
+"""Varian and Agilent folders: a `procpar`, a `fid` and a `sampling.sch`."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+
+from jaxhankel.nmr.experiment import Axis, Encoding, Experiment
+from jaxhankel.nmr.files.glue import nmrglue
+from jaxhankel.nmr.files.nuslist import read_points
+from jaxhankel.nmr.files.placement import Layout, Sampling, check_values, place
+from jaxhankel.nmr.files.varian_parameters import Procpar
+
+_FILE_HEADER, _BLOCK_HEADER = 32, 28
+_STATES = "1 0 0 0 0 0 -1 0"
+_CHANNELS = {"sfrq": "tn", "dfrq": "dn", "dfrq2": "dn2", "dfrq3": "dn3"}
+
+
+def read(folder: Path, sampling: Sampling) -> Experiment:
+    procpar, binary = Procpar.read(folder / "procpar"), folder / "fid"
+    rows = _read_rows(binary)
+    # The indirect axes by their numbers, the slowest first.
+    numbers = [k for k in (3, 2, 1) if _size(procpar, k) > 1]
+    arrayed = _arrayed_phases(procpar, numbers)
+    axes = (
+        *(_axis(procpar, k, "states" if k in arrayed else "qf") for k in numbers),
+        _axis(procpar, 0, "complex"),
+    )
+    notes = [
+        f"The {axis.nucleus} axis is P-type, so it is drawn mirrored; the data are still right."
+        for k, axis in zip(numbers, axes, strict=False)
+        if axis.encoding == "qf" and procpar.word(f"f{k}coef").split() == ["1", "0", "0", "-1"]
+    ]
+    if not numbers and len(rows) > 1:
+        raise ValueError(f"{binary} holds {len(rows)} FIDs, but procpar has no indirect axis")
+
+    grid = tuple(_size(procpar, k) for k in numbers) or (rows.shape[1],)
+    each = 2 ** len(arrayed)
+    points = _as_cosine_and_sine(rows[: len(rows) // each * each], procpar, arrayed)
+    schedule = sampling.schedule or _own_schedule(folder, procpar, len(points))
+    sampling = sampling._replace(schedule=schedule)
+    # Some programs set `ni` to the number of points acquired, which is not the grid.
+    fits = schedule is None or (read_points(schedule, len(grid)) <= grid).all()
+    layout = Layout(axes, grid, grid if fits else None, may_stop_early=bool(numbers))
+    in_place = numbers and (schedule is None or len(points) > len(read_points(schedule)))
+    rows = _in_grid_order(points, layout) if in_place else points.reshape(-1, rows.shape[1])
+    data, counts, placing = place(rows, layout, sampling, binary)
+    sources = (binary, procpar.path, *folder.glob("sampling.sch"))
+    return Experiment(data, counts, axes, notes=(*placing, *notes), sources=sources)
+
+
+def _suffix(number: int) -> str:
+    return "" if number == 1 else str(number)
+
+
+def _size(procpar: Procpar, number: int) -> int:
+    """The points of an indirect axis. BioPack keeps a sparse run's grid in `nimax`."""
+    name = f"ni{_suffix(number)}"
+    whole = procpar.number(f"{name}max", 0) if procpar.word("SPARSE") == "y" else 0
+    return int(whole or procpar.number(name, 0))
+
+
+def _arrayed_phases(procpar: Procpar, numbers: list[int]) -> list[int]:
+    """The axes that take two rows a point, the one whose rows alternate fastest last."""
+    phases = {f"phase{_suffix(k)}": k for k in numbers}
+    arrayed = re.findall(r"\w+", procpar.word("array"))
+    for name in arrayed:
+        if name not in phases or len(procpar.values(name)) != 2:
+            raise ValueError(
+                f"{procpar.path}: {name} is arrayed; only the two phases of an indirect axis may "
+                "be, so save each element as an experiment of its own"
+            )
+    for name in phases:
+        if procpar.number(name, 0) == 3:
+            raise ValueError(f"{procpar.path}: {name} is 3 (TPPI); convert the data to NMRPipe")
+    return [phases[name] for name in arrayed]
+
+
+def _axis(procpar: Procpar, number: int, encoding: Encoding) -> Axis:
+    own = str(number or "")
+    source = procpar.word(f"refsource{own}")
+    if source not in _CHANNELS:
+        unit = procpar.word("axis")[number : number + 1]
+        source = {"d": "dfrq", "1": "dfrq", "2": "dfrq2", "3": "dfrq3"}.get(unit, "sfrq")
+    sweep = procpar.positive(f"sw{own}")
+    # The line at `rfp` hertz lies `rfl` hertz from the right edge.
+    carrier = sweep / 2 - procpar.number(f"rfl{own}", sweep / 2) + procpar.number(f"rfp{own}", 0)
+    reference = procpar.number(f"reffrq{own}", 0) or procpar.positive(source) - carrier / 1e6
+    nucleus = re.sub(r"^(\D+)(\d+)$", r"\2\1", procpar.word(_CHANNELS[source]))
+    return Axis(nucleus or "X", sweep, reference, carrier, encoding)
+
+
+def _read_rows(binary: Path) -> np.ndarray:
+    """The FIDs, conjugated so that a higher shift turns faster."""
+    varian, size = nmrglue().varian, binary.stat().st_size - _FILE_HEADER
+    if size <= 0:
+        raise ValueError(f"{binary} is cut off inside its header")
+    with binary.open("rb") as file:
+        header = varian.fileheader2dic(varian.get_fileheader(file))
+    number = varian.find_dtype(header)
+    values, traces, start = header["np"], header["ntraces"], _BLOCK_HEADER * header["nbheaders"]
+    block = start + traces * values * number.itemsize
+    if min(values, traces) < 1 or values % 2 or start < 0 or block != header["bbytes"]:
+        raise ValueError(f"{binary} has a damaged header, or is not a Varian file")
+    if header["S_SPEC"]:
+        raise ValueError(f"{binary} is a spectrum; it must be in the time domain")
+    if size % block:
+        raise ValueError(f"{binary} is cut off: it ends inside a block of {block} bytes")
+    check_values((size // block * traces, values // 2))
+    blocks = np.fromfile(binary, np.uint8, offset=_FILE_HEADER).reshape(-1, block)
+    pairs = blocks[:, start:].copy().view(number).reshape(-1, values).astype(float)
+    return pairs.view(complex).conj()
+
+
+def _as_cosine_and_sine(rows: np.ndarray, procpar: Procpar, arrayed: list[int]) -> np.ndarray:
+    """Each point's rows, mixed as `f1coef` and its like say, with the slowest axis first."""
+    points = rows.reshape(-1, *[2] * len(arrayed), rows.shape[1])
+    for index, number in enumerate(arrayed, 1):
+        text = procpar.word(f"f{number}coef").strip() or _STATES
+        try:
+            # For the real and the imaginary part of t1: the share of each part of each row.
+            shares = np.array(text.split(), float).reshape(2, 2, 2) @ [1, -1j] * [[1], [-1]]
+            np.linalg.inv(shares)
+        except ValueError:
+            raise ValueError(
+                f"{procpar.path}: f{number}coef {text!r} is no mix of two rows"
+            ) from None
+        # Half a pair would pass for a whole one once it is mixed.
+        halves = ~points.any(-1).all(index, keepdims=True)
+        points = np.moveaxis(np.tensordot(shares, points, (1, index)), 0, index)
+        if np.count_nonzero(shares) > 2:
+            points *= ~halves[..., None]
+    return points.transpose(0, *(1 + np.argsort(arrayed)[::-1]), -1)
+
+
+def _own_schedule(folder: Path, procpar: Procpar, points: int) -> Path | None:
+    path, sampling = folder / "sampling.sch", procpar.word("sampling")
+    if sampling == "sparse" or procpar.word("SPARSE") == "y":
+        if not path.exists():
+            raise ValueError(
+                f"{folder} is non-uniformly sampled but has no sampling.sch; give --schedule"
+            )
+        return path
+    # A uniform folder may keep a schedule from an earlier run.
+    return path if not sampling and path.exists() and points <= len(read_points(path)) else None
+
+
+def _in_grid_order(points: np.ndarray, layout: Layout) -> np.ndarray:
+    """A point's rows lie together in the file, and apart on a grid of several axes."""
+    _, *inner = layout.stored
+    count, width = len(layout.stored), points.shape[-1]
+    check_values((*layout.stored, *layout.rows, width))
+    points = np.pad(points, [(0, -len(points) % math.prod(inner))] + [(0, 0)] * (points.ndim - 1))
+    order = [at for axis in range(count) for at in (axis, count + axis)]
+    return points.reshape(-1, *inner, *layout.rows, width).transpose(*order, -1).reshape(-1, width)
