@@ -1,6 +1,7 @@
 """The Cramér-Rao bound: how well any unbiased method can know some modes from noisy samples."""
 
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,10 +59,10 @@ def cramer_rao_bound(
     scale = rms(amplitudes) or 1.0
     fit = Fit(exponents, np.ones(len(own), bool), damped, amplitudes / scale, None, None, None)
 
-    information, free = _information(fit, weights, modes.real)
+    information, free = _information(fit, _listed(weights, modes.real))
     root, lost = _covariance_root(information, free)
     root *= noise / scale / (1 if modes.real else math.sqrt(2))
-    everywhere, _ = _information(fit, np.ones(weights.shape, bool), modes.real)
+    everywhere, _ = _information(fit, _listed(np.ones(weights.shape, bool), modes.real))
     parts = np.zeros((2, weights.ndim + 1, len(own)))
     parts[:, 0] = fit.amplitudes.real, fit.amplitudes.imag
     energy = parts.ravel() @ everywhere @ parts.ravel()
@@ -93,19 +94,44 @@ def cramer_rao_bound(
     )
 
 
-def _information(fit: Fit, weights: np.ndarray, real: bool) -> tuple[np.ndarray, np.ndarray]:
+def fit_variance(fit: Fit, data: Observations, times: np.ndarray) -> np.ndarray:
+    """The variance of the fitted signal at these (d, k) points, over that of the samples' noise."""
+    if not len(fit.exponents):
+        return np.zeros(times.shape[1])
+    root, _ = _covariance_root(*_information(fit, data))
+    root = root[:, root.any(0)].T
+    root = root[:, : root.shape[1] // 2] + 1j * root[:, root.shape[1] // 2 :]
+    everywhere = data._replace(times=times, root_weights=np.ones(times.shape[1]))
+    changes = (root @ rows for rows, _ in _slopes(fit, everywhere))
+    squares = (c.real**2 if data.real else (c.real**2 + c.imag**2) / 2 for c in changes)
+    return np.concatenate([part.sum(0) for part in squares])
+
+
+def _listed(weights: np.ndarray, real: bool) -> Observations:
+    """Where and how well a signal would be sampled, with no values."""
+    times, values = np.stack(np.nonzero(weights)), np.zeros(0, float if real else complex)
+    root_weights = np.sqrt(weights[tuple(times)].astype(float))
+    return Observations(times, values, root_weights, times.shape[1], weights.shape, 0.0)
+
+
+def _slopes(fit: Fit, data: Observations) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """`fitting.jacobian` at a few samples at a time, to bound the memory."""
+    size = 2**15 // (len(fit.exponents) + 1) + 256
+    for start in range(0, data.times.shape[1], size):
+        times, weights = (
+            data.times[:, start : start + size],
+            data.root_weights[start : start + size],
+        )
+        atoms = fitting.atoms_at(fit.exponents, times, data.shape) * weights
+        yield fitting.jacobian(fit._replace(atoms=atoms), data._replace(times=times))
+
+
+def _information(fit: Fit, data: Observations) -> tuple[np.ndarray, np.ndarray]:
     """The Gram matrix of the signal's derivatives over the samples, and which of them are free."""
-    times, total = np.stack(np.nonzero(weights)), 0
-    size = 2**19 // (len(fit.exponents) + 1)
-    for start in range(0, times.shape[1], size):
-        part = times[:, start : start + size]
-        root_weights = np.sqrt(weights[tuple(part)].astype(float))
-        values = np.zeros(0, float if real else complex)
-        data = Observations(part, values, root_weights, part.shape[1], weights.shape, 0.0)
-        atoms = fitting.atoms_at(fit.exponents, part, weights.shape) * root_weights
-        rows, free = fitting.jacobian(fit._replace(atoms=atoms), data)
-        total = total + fitting.gram(rows, real)
-    return np.asarray(total), free
+    total = np.zeros(())
+    for rows, free in _slopes(fit, data):  # noqa: B007
+        total = total + fitting.gram(rows, data.real)
+    return total, free
 
 
 def _covariance_root(information: np.ndarray, free: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

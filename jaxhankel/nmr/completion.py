@@ -12,6 +12,7 @@ from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.reconstruction.automatic import reconstruct
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.reconstruction.result import Reconstruction
+from jaxhankel.reconstruction.uncertainty import local_power
 from jaxhankel.support.progress_bar import Report
 
 _FEWEST_POINTS = 4
@@ -27,7 +28,7 @@ def complete(
 ) -> Reconstruction:
     """Fill the points that were not acquired. The result's `signal` is the completed experiment.
 
-    Acquired rows come back exactly as they were.
+    Acquired rows come back exactly as they were. `standard_error` is an array like its `data`.
 
     Args:
         experiment: As `read` returns it.
@@ -59,9 +60,11 @@ def _complete_fid(experiment: Experiment, rank: int | None) -> Reconstruction:
     warnings = result.warnings
     if lost := np.count_nonzero(experiment.counts[:ramp] == 0):
         warnings += (f"{lost} missing points lie in the digital filter's rise and stay zero.",)
+    in_ramp = (experiment.counts[:ramp] == 0) * abs(experiment.data).max()
     return dataclasses.replace(
         result,
         signal=np.concatenate([experiment.data[:ramp], result.signal]),
+        standard_error=np.concatenate([in_ramp, result.standard_error]),
         outliers=np.zeros(experiment.counts.shape, bool),
         warnings=warnings,
     )
@@ -89,12 +92,19 @@ def _complete_indirect(
         f"Points held out of the strongest columns were predicted with {error:.0%} error: "
         "the data are noisy, or too few points were acquired."
     )
+    signal, noise = columns.join(stacks), math.sqrt(np.mean(variances)) / columns.noise_gain
+    # The held-out error is relative to the strongest columns, and so to most of the power.
+    share = np.nan_to_num(min(error, 1.0), nan=1.0) ** 2
+    variance = noise**2 + share * np.maximum(
+        local_power(signal, tuple(range(signal.ndim))) - noise**2, 0
+    )
     return Reconstruction(
-        signal=columns.join(stacks),
+        signal=signal,
+        standard_error=np.sqrt(variance) * experiment.by_row(counts == 0),
         rank=rank,
         method="sbl",
         damped=True,
-        noise=math.sqrt(np.mean(variances)) / columns.noise_gain,
+        noise=noise,
         estimated_error=error,
         outliers=np.zeros(counts.shape, bool),
         warnings=(warning,) if error > _DOUBTFUL_ERROR else (),

@@ -22,18 +22,21 @@ def samples(
     mask: ArrayLike | None = None,
     *,
     truth: ArrayLike | None = None,
+    standard_error: ArrayLike | None = None,
     times: ArrayLike | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Draw the samples of a 1-D signal as dots, and its reconstruction and truth as lines.
 
     Without a mask, NaN marks the gaps. Complex data shows its real part. A pandas Series is
-    drawn against its index.
+    drawn against its index. `standard_error` adds a 95% band around the reconstruction.
     """
     values = _one_dimensional(y, "y")
     seen = ~np.isnan(values)
     if mask is not None:
         seen &= np.broadcast_to(np.asarray(mask) != 0, values.shape)
+    if standard_error is not None and signal is None:
+        raise ValueError("`standard_error` needs the `signal` that it belongs to")
     ax = axes_or_new(ax)
     if truth is not None:
         line = _one_dimensional(truth, "truth").real
@@ -41,6 +44,12 @@ def samples(
     if signal is not None:
         line = _one_dimensional(signal, "signal").real
         ax.plot(_times(signal, times), line, color="C1", linewidth=1.1, label="reconstruction")
+        if standard_error is not None:
+            # The real part has half of a complex error's variance.
+            reach = 1.96 * _one_dimensional(standard_error, "standard_error")
+            reach /= np.sqrt(2) if np.iscomplexobj(values) else 1
+            band = _times(signal, times), line - reach, line + reach
+            ax.fill_between(*band, color="C1", alpha=0.25, linewidth=0, label="95% band")
     size = float(np.clip(60 / np.sqrt(seen.sum() + 1), 2, 7))
     ax.plot(_times(y, times)[seen], values.real[seen], ".", color="C0", ms=size, label="samples")
     if _times(y, times).dtype.kind == "M":

@@ -12,9 +12,11 @@ import numpy as np
 from jaxhankel.estimation.observations import checked_rank
 from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.containers import unwrap
+from jaxhankel.reconstruction.gaps import MaxGap, gap_limit, long_gaps
 from jaxhankel.reconstruction.neighbors import fill_with_neighbors
 from jaxhankel.reconstruction.outliers import mark_outliers
 from jaxhankel.reconstruction.result import Outcome, Reconstruction, pool
+from jaxhankel.reconstruction.review import review
 from jaxhankel.reconstruction.single import STAGES, fill_one
 from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.progress_bar import Report, progress_bar
@@ -33,8 +35,9 @@ def reconstruct(
     outliers: float = 0.0,
     progress: bool | Report | None = None,
     key: jax.Array | None = None,
+    max_gap: MaxGap | None = None,
 ) -> Reconstruction:
-    """Fill the gaps of a sum of damped sinusoids, with nothing to tune.
+    """Fill the gaps of a sum of damped sinusoids or a measured series, with nothing to tune.
 
     The method, the rank, whether the modes decay and the noise level all come from the samples.
     This steers from the host, so it cannot be traced; use `solve` under `jit`, `vmap` or `grad`.
@@ -52,16 +55,21 @@ def reconstruct(
         progress: Whether to show a bar (by default, on long work in a terminal or notebook), or
             a function to call with the work done and its total.
         key: Chooses the held-out samples. The default is fixed, so a call is repeatable.
+        max_gap: Longer gaps stay empty. A number of samples, or for a pandas object with times
+            as its index a duration such as "6h".
 
     Raises:
         ValueError: The shapes or arguments are wrong, an observed value is not finite, a signal
             has no samples, or there are fewer than `2 * rank`.
     """
-    array, mask, axes, rewrap = unwrap(y, mask, axes)
-    samples = Samples.checked(array, mask, axes)
+    given = unwrap(y, mask, axes)
+    samples = Samples.checked(given.array, given.mask, given.axes)
     _check_options(samples, neighbors, outliers)
     if rank is not None:
         rank = checked_rank(rank, samples)
+    empty, count = np.zeros(samples.values.shape, bool), 0
+    if max_gap is not None:
+        empty, count = long_gaps(samples, gap_limit(max_gap, given.times))
     rng = np.random.default_rng(0 if key is None else np.asarray(jax.random.key_data(key)))
 
     corrupt = np.zeros(samples.values.shape, bool)
@@ -70,35 +78,53 @@ def reconstruct(
         if outliers:
             corrupt, warnings = mark_outliers(samples, outliers, rank)
             samples = samples.without(corrupt)
+        wanted = ~samples.seen & ~empty
         if neighbors:
-            outcomes = [fill_with_neighbors(samples, neighbors, rng, report)]
-            model = outcomes[0].model
+            outcomes = [
+                review(fill_with_neighbors(samples, neighbors, rng, report), samples, wanted)
+            ]
+            model, errors = outcomes[0].model, outcomes[0].standard_error
         else:
-            model, outcomes = _fill_each(samples, rank, rng, report)
+            model, errors, outcomes = _fill_each(samples, wanted, rank, rng, report)
     if neighbors and rank is not None:
         warnings.append("With `neighbors` the rank comes from the samples, not from `rank`.")
         rank = None
 
-    signal = samples.as_given(model if denoise else samples.filled_from(model))
-    signal = rewrap(jax.device_put(signal) if isinstance(array, jax.Array) else signal)
-    return pool(outcomes, samples.stack, signal, rank, samples.as_given(corrupt), warnings)
+    def wrapped(array: np.ndarray) -> Any:
+        array = samples.as_given(np.where(empty, np.nan, array) if count else array)
+        return given.rewrap(jax.device_put(array) if isinstance(given.array, jax.Array) else array)
+
+    errors = errors.astype(model.real.dtype, copy=False)
+    return pool(
+        outcomes,
+        samples,
+        rank,
+        warnings,
+        signal=wrapped(model if denoise else samples.filled_from(model)),
+        standard_error=wrapped(errors if denoise else np.where(samples.seen, 0, errors)),
+        outliers=samples.as_given(corrupt),
+        long_gaps=count,
+    )
 
 
 def _fill_each(
-    samples: Samples, rank: int | None, rng: np.random.Generator, report: Report
-) -> tuple[np.ndarray, list[Outcome]]:
+    samples: Samples, wanted: np.ndarray, rank: int | None, rng: np.random.Generator, report: Report
+) -> tuple[np.ndarray, np.ndarray, list[Outcome]]:
     """Fill the signals one at a time."""
     count, stages = math.prod(samples.stack), itertools.count(1)
 
     def advance() -> None:
         report(next(stages), STAGES * count)
 
-    signal, outcomes, hasty = np.empty_like(samples.values), [], count > _MANY_SIGNALS
+    model, errors = np.empty_like(samples.values), np.empty_like(samples.values.real)
+    outcomes, hasty = [], count > _MANY_SIGNALS
     for place in np.ndindex(samples.stack):
         outcome = fill_one(samples[place], rank, rng, hasty, advance)
-        signal[place] = outcome.model
-        outcomes.append(outcome._replace(model=signal[place]))  # a view, so nothing is held twice
-    return signal, outcomes
+        outcome = review(outcome, samples[place], wanted[place])
+        model[place], errors[place] = outcome.model, outcome.standard_error
+        # Views, so that nothing is held twice.
+        outcomes.append(outcome._replace(model=model[place], standard_error=errors[place]))
+    return model, errors, outcomes
 
 
 def _check_options(samples: Samples, neighbors: int, outliers: float) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import sys
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +14,17 @@ if TYPE_CHECKING:
 
     from jaxhankel.signals.time_grid import Grid
 
-Unwrapped = tuple[Any, Any, Any, Callable[[Any], Any]]
+
+class Unwrapped(NamedTuple):
+    array: Any
+    mask: Any
+    axes: Any
+    rewrap: Callable[[Any], Any]  # puts an array like `array` into the container that was given
+    times: Any = None  # of the whole grid, if the container has them
 
 
 def unwrap(y: Any, mask: Any, axes: Any) -> Unwrapped:
-    """Return `y` as an array, its mask and axes, and a function that wraps a signal as `y` was.
+    """Take `y` out of its container.
 
     Plain arrays pass through. Masked points, pandas' missing values and the rows that an index
     of times leaves out become NaN. A DataFrame's numeric columns count as separate signals.
@@ -28,7 +34,7 @@ def unwrap(y: Any, mask: Any, axes: Any) -> Unwrapped:
     pandas = sys.modules.get("pandas")  # Whoever holds a pandas object has imported it.
     if pandas and isinstance(y, pandas.Series | pandas.DataFrame):
         return _unwrap_pandas(y, mask, axes)
-    return y, mask, axes, lambda signal: signal
+    return Unwrapped(y, mask, axes, lambda signal: signal)
 
 
 def _unwrap_masked(y: np.ma.MaskedArray, mask: Any, axes: Any) -> Unwrapped:
@@ -37,9 +43,10 @@ def _unwrap_masked(y: np.ma.MaskedArray, mask: Any, axes: Any) -> Unwrapped:
         mask = np.asarray(mask) * ~hidden
 
     def rewrap(signal: Any) -> np.ma.MaskedArray:
-        return np.ma.MaskedArray(np.array(signal), mask=False, fill_value=y.fill_value)
+        fill_value = y.fill_value if np.iscomplexobj(signal) else y.fill_value.real
+        return np.ma.MaskedArray(np.array(signal), mask=np.isnan(signal), fill_value=fill_value)
 
-    return np.where(hidden, np.nan, y.data), mask, axes, rewrap
+    return Unwrapped(np.where(hidden, np.nan, y.data), mask, axes, rewrap)
 
 
 def _unwrap_pandas(y: pd.Series | pd.DataFrame, mask: Any, axes: Any) -> Unwrapped:
@@ -68,16 +75,20 @@ def _unwrap_pandas(y: pd.Series | pd.DataFrame, mask: Any, axes: Any) -> Unwrapp
         for place, column, values in zip(numeric, columns, filled.T, strict=True):
             values = values if np.iscomplexobj(column) else values.real
             dtype = frame.dtypes.iloc[place]
-            if dtype.kind in "fc" or np.array_equal(values, column):
+            if dtype.kind in ("fc" if np.iscomplexobj(values) else "f") or np.array_equal(
+                values, column
+            ):
                 values = pd.Series(values, index).astype(dtype).array
             result.isetitem(place, values)
         return result.iloc[:, 0].rename(y.name) if is_series else result
 
     array = on_grid(np.column_stack(columns), np.nan)
-    return array, mask, (0,) if axes is None and not is_series else axes, rewrap
+    axes = (0,) if axes is None and not is_series else axes
+    return Unwrapped(array, mask, axes, rewrap, index)
 
 
 def _column_values(column: pd.Series) -> np.ndarray:
+    column = column.sparse.to_dense() if hasattr(column, "sparse") else column
     dtype = getattr(column.dtype, "numpy_dtype", column.dtype)
     return column.to_numpy(dtype if dtype.kind in "fc" else float, na_value=np.nan)
 

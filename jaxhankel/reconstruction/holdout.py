@@ -22,7 +22,8 @@ class Holdout(NamedTuple):
     def errors(self, trials: list[np.ndarray], samples: Samples) -> np.ndarray:
         """The error of each trial fill at the fold that it did not see."""
         pairs, seen = zip(trials, self.folds, strict=True), samples.seen
-        return np.concatenate([(trial - samples.values)[seen][fold] for trial, fold in pairs])
+        errors = [(trial[seen] - samples.values[seen])[fold] for trial, fold in pairs]
+        return np.concatenate([np.zeros(0), *errors])
 
 
 def plan_holdout(seen: np.ndarray, most_folds: int, rng: np.random.Generator) -> Holdout:
@@ -93,21 +94,19 @@ def points_of(fold: np.ndarray, seen: np.ndarray) -> tuple[Any, ...]:
 
 
 def estimate_error(
-    holdout: Holdout, fill: np.ndarray, trials: list[np.ndarray], discord: float, samples: Samples
+    holdout: Holdout, misses: np.ndarray, fill: np.ndarray, discord: np.ndarray, samples: Samples
 ) -> float:
-    """The relative error of `fill` at the missing points, from trial fills without each fold.
+    """The relative error of `fill` at the missing points, from the misses at held-out ones.
 
-    `discord` is the variance there among the methods whose mean the fill is.
+    `discord` is the variance at each point among the trial fills and the methods.
     """
-    if not trials:
+    if not holdout.folds:
         return 1.0
     seen = samples.seen
-    error = np.average(abs(holdout.errors(trials, samples)) ** 2, weights=holdout.shares)
+    error = np.average(abs(misses) ** 2, weights=holdout.shares)
     size = np.average(abs(samples.values[seen]) ** 2, weights=holdout.importance)
     if not seen.all():
-        # Where no sample is near, only disagreement shows how unsure the fill is.
-        spread = np.mean([abs(trial[~seen] - fill[~seen]) ** 2 for trial in trials])
-        error = max(error, spread + discord)
+        error = max(error, discord[~seen].mean())
         # The samples suggest one size for the missing points and the fill another; be cautious.
         size = min(size, np.mean(abs(fill[~seen]) ** 2) + error)
     return math.sqrt(error / size) if size else 0.0

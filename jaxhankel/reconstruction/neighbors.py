@@ -10,6 +10,7 @@ from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.reconstruction.holdout import plan_holdout, points_of
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
+from jaxhankel.reconstruction.uncertainty import local_power, needed_multiple
 from jaxhankel.support.progress_bar import Report
 
 _TRIAL_RUNS = 8
@@ -28,6 +29,10 @@ def fill_with_neighbors(
     runs = _trial_runs(values / scale, 4 * neighbors + 1, rng)
     misses: list[float] = []
     counts: list[float] = []
+    noise = np.expand_dims(filled.noise / scale, samples.grid_axes) ** 2 * np.ones(shape)
+    share = np.minimum(2 * filled.rank / np.maximum(samples.counts, 1), 1)
+    of_modes = noise * np.expand_dims(share, samples.grid_axes)
+    strength, held = local_power(filled.signal / scale, samples.grid_axes), [np.zeros((3, 0))]
     for fold in holdout.folds:
         points = points_of(fold, anywhere)
         miss, count = np.zeros(len(fold)), np.zeros(len(fold))
@@ -37,6 +42,12 @@ def fill_with_neighbors(
             errors = ((trial - values[run])[points] / scale).reshape(tested.shape)
             miss += stands_for * (abs(errors) ** 2 * tested).sum(0)
             count += stands_for * tested.sum(0)
+            expected = [(noise + of_modes)[run][points], strength[run][points]]
+            held.append(
+                np.reshape([abs(errors).ravel(), *map(np.ravel, expected)], (3, -1))[
+                    :, tested.ravel()
+                ]
+            )
         misses.extend(miss)
         counts.extend(count)
 
@@ -50,8 +61,12 @@ def fill_with_neighbors(
         warnings, error = [aliasing, *warnings], max(error, 1.0)
     if empty := np.count_nonzero(samples.counts == 0):
         warnings.append(f"{empty} signal(s) have no samples, and were left at zero.")
-    rank, noise = int(filled.rank.max()), rms(filled.noise)
-    return Outcome(filled.signal, rank, "sbl", True, noise, error, 1.0, warnings)
+    variance = of_modes + noise * ~seen + needed_multiple(*np.hstack(held)) * strength
+    # Nothing but the other signals' size is known of one with no samples, or between aliases.
+    blind = np.expand_dims((samples.counts == 0) | bool(aliasing), samples.grid_axes) & ~seen
+    errors = np.maximum(scale * np.sqrt(variance), blind * rms(values[seen]))
+    rank = int(filled.rank.max())
+    return Outcome(filled.signal, errors, rank, "sbl", True, rms(filled.noise), error, warnings)
 
 
 def _trial_runs(

@@ -7,13 +7,13 @@ from jaxhankel.reconstruction.containers import unwrap
 
 def fill(y, mask=None):
     """Fill each gap with -1, through the wrapping that `reconstruct` uses."""
-    array, _, _, rewrap = unwrap(y, mask, None)
+    array, _, _, rewrap, _ = unwrap(y, mask, None)
     return rewrap(np.where(np.isnan(array), -1, array))
 
 
 def test_plain_arrays_pass_through():
     y, mask = np.ones(3), np.ones(3, bool)
-    array, same_mask, axes, rewrap = unwrap(y, mask, (0,))
+    array, same_mask, axes, rewrap, _ = unwrap(y, mask, (0,))
     assert array is y and same_mask is mask and axes == (0,) and rewrap(y) is y
 
 
@@ -63,7 +63,7 @@ def test_a_frame_keeps_its_text_order_and_types():
         },
         index=[2, 0, 1],
     )
-    array, _, axes, _ = unwrap(frame, None, None)
+    array, _, axes, *_ = unwrap(frame, None, None)
     assert axes == (0,) and array[:, 2].tolist() == [8, 9, 7]
     pd.testing.assert_frame_equal(fill(frame), frame.fillna(-1))
 
@@ -91,3 +91,12 @@ DAYS = pd.to_datetime(["2020-01-01", "2020-01-02", "2020-01-04"])
 def test_refusals(y, cause):
     with pytest.raises(ValueError, match=cause):
         unwrap(y, None, None)
+
+
+@pytest.mark.parametrize("absent", [np.nan, 0.0])
+def test_a_sparse_series_comes_back_sparse(absent):
+    kind = pd.SparseDtype(float, absent)
+    y = pd.Series([1, np.nan, 0, 4], [0, 1, 2, 4]).astype(kind)
+    pd.testing.assert_series_equal(fill(y), pd.Series([1, -1, 0, -1, 4.0]).astype(kind))
+    counts = pd.Series([1, 0, 4], [0, 1, 3], "Sparse[int]")
+    assert fill(counts).tolist() == [1, 0, -1, 4]

@@ -1,0 +1,1 @@
+"""Real series: undamped lines on a background with memory, at a cost linear in their length."""

@@ -1,0 +1,129 @@
+"""Fit lines and background in turn, and krige the gaps with backgrounds of several orders."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from jaxhankel.estimation.observations import rms
+from jaxhankel.estimation.samples import Samples
+from jaxhankel.reconstruction.background.autoregression import Autoregression, Smoother
+from jaxhankel.reconstruction.background.likelihood import (
+    Background,
+    fit_background,
+    fit_random_walk,
+    white_cost,
+)
+from jaxhankel.reconstruction.background.lines import Lines, regress, revise_lines
+from jaxhankel.reconstruction.result import Outcome
+
+FEWEST_SAMPLES = 16
+
+# The last two reach over a year of months and a day of hours.
+_ORDERS = (1, 2, 3, 5, 9, 14, 27)
+# Lines are sought against this order. A lower one takes a broad cycle for lines, and a higher one
+# takes lines for background.
+_SEARCH_ORDER = 5
+_MOST_ROUNDS, _MOST_LINES = 14, 80
+_LARGEST_ARRAY = 2**24
+# In units of log evidence: what the background must gain over white noise, and may lose to modes.
+_COLOUR, _HANDICAP = 2.0, 5.0
+# No order is the true one, so their evidence is heeded only by half.
+_TEMPERATURE = 2.0
+
+
+def fill_on_background(samples: Samples, rank: int | None, to_beat: float) -> Outcome | None:
+    """Fill a real series, unless its background is white or its description is the longer one.
+
+    `to_beat` is the description length of the samples as modes in white noise.
+    """
+    seen, count, length = samples.seen, int(samples.counts), len(samples.values)
+    mean, spread = samples.values[seen].mean(), samples.values[seen].std()
+    weights = samples.weights / samples.weights[seen].mean(dtype=float)
+    series = replace(samples, values=(samples.values - mean) * seen / spread, weights=weights)
+    orders = [p for p in _ORDERS if p <= min(count / 4, max(_LARGEST_ARRAY / length, 2))]
+    most = min(_MOST_LINES, count // 12, max(_LARGEST_ARRAY // (4 * length), 2))
+    most = most if rank is None else min(most, (rank - 1) // 2)
+
+    lines, first = _find_lines(series, min(_SEARCH_ORDER, orders[-1]), most)
+    rest = _less_lines(series, lines, first.process)
+    backgrounds = _fit_orders(rest, first, orders)
+    costs = np.array([background.cost for background in backgrounds])
+    description = costs.min() + lines.price + count * math.log(spread)
+    if white_cost(rest) < costs.min() + _COLOUR or description > to_beat + _HANDICAP:
+        return None
+
+    shares = np.exp((costs.min() - costs) / _TEMPERATURE)
+    kept = np.flatnonzero(shares > 0.02)
+    fills = np.array([_krige(series, lines, backgrounds[k].process) for k in kept])
+    model = np.average(fills[:, 0], 0, shares[kept])
+    variance = np.average(fills[:, 1] + (fills[:, 0] - model) ** 2, 0, shares[kept])
+    # The kriging variance takes the background, and the choice of lines, as known.
+    variance *= 1 + (8 + 3 * len(lines.frequencies)) / count
+
+    model, errors = mean + spread * model, spread * np.sqrt(variance)
+    noise = spread * rms(rest.values[seen])
+    miss = noise if seen.all() else rms(errors[~seen])
+    error = miss / math.hypot(rms(model if seen.all() else model[~seen]), miss)
+    return Outcome(model, errors, lines.rank, "kriging", False, noise, error, [])
+
+
+def _find_lines(series: Samples, order: int, most: int) -> tuple[Lines, Background]:
+    """Revise the lines and the background in turn, until twice no line has been gained."""
+    lines, stalls = Lines(len(series.values)), 0
+    background = fit_background(Autoregression(np.ones(1), -1.0), series, steps=15)
+    background = fit_background(background.process.of_order(order), series, steps=15)
+    for _ in range(_MOST_ROUNDS):
+        before, process = lines, background.process
+        lines = revise_lines(lines, series, Smoother(process, series.weights), most)
+        if lines.rank == before.rank == 1:
+            break
+        background = fit_background(process, _less_lines(series, lines, process), steps=15)
+        stalls += lines.rank <= before.rank
+        if stalls == 2:
+            break
+    return lines, background
+
+
+def _less_lines(series: Samples, lines: Lines, process: Autoregression) -> Samples:
+    terms = lines.terms(drifting=True)
+    fit = regress(series, terms, Smoother(process, series.weights), shrink=True)
+    return replace(series, values=(series.values - fit.multiples @ terms) * series.seen)
+
+
+def _fit_orders(rest: Samples, first: Background, orders: list[int]) -> list[Background]:
+    """A background of each order, each from the last, and a random walk."""
+    backgrounds: list[Background] = []
+    for order in orders:
+        start = (first if order <= len(first.process.angles) else backgrounds[-1]).process
+        # Noise that has all but gone has no gradient to come back by.
+        start = start.of_order(order)._replace(log_noise=max(start.log_noise, -2.0))
+        backgrounds.append(fit_background(start, rest))
+    return [*backgrounds, fit_random_walk(rest)]
+
+
+def _krige(series: Samples, lines: Lines, process: Autoregression) -> tuple[np.ndarray, np.ndarray]:
+    """The expected series and its variance, which in the gaps includes the noise."""
+    smoother, terms = Smoother(process, series.weights), lines.terms(drifting=True)
+    fit = regress(series, terms, smoother, shrink=True)
+    of_process = smoother.covariances()[0]
+    unexplained = terms - smoother.smooth(terms)
+    model = smoother.smooth(series.values) + fit.multiples @ unexplained
+    variance = fit.variance * (of_process + math.exp(process.log_noise) * ~series.seen)
+    variance += (unexplained * (fit.covariance @ unexplained)).sum(0)
+
+    # Each sample's squared error when predicted from all the others, over what was expected.
+    expected = fit.variance * np.maximum(1 - smoother.trust * of_process, 1e-12)
+    surprise = smoother.trust * (series.values - model) ** 2 / expected
+    return model, variance * _local_level(surprise, series.seen)
+
+
+def _local_level(surprise: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The mean over the nearby samples, drawn towards 1: records have calm and stormy spells."""
+    width, prior_samples = 61, 15
+    sums = np.stack([surprise, seen])
+    for _ in range(2):
+        sums = uniform_filter1d(sums, width, mode="constant")
+    total, count = width * sums + prior_samples
+    return total / count

@@ -1,0 +1,30 @@
+"""Straight lines between samples that are too few to choose anything else from."""
+
+import math
+
+import numpy as np
+
+from jaxhankel.estimation.observations import rms
+from jaxhankel.estimation.samples import Samples
+from jaxhankel.reconstruction.result import Outcome
+
+_WARNING = "There are too few samples to choose a model, so straight lines join them."
+
+
+def fill_straight(samples: Samples) -> Outcome:
+    """Join the samples and hold the first and the last, with the errors of a random walk."""
+    places, times = np.flatnonzero(samples.seen), np.arange(len(samples.values))
+    values = samples.values[places]
+    model = np.interp(times, places, values)
+
+    steps = np.diff(values) / np.sqrt(np.diff(places))
+    # So few steps tell their own size only roughly. One sample tells nothing but its own.
+    step = rms(steps) * (1 + 2 / len(steps)) if len(steps) else rms(values)
+    fenced = np.concatenate([[-np.inf], places, [np.inf]])
+    gaps = times[~samples.seen]
+    after = np.searchsorted(fenced, gaps)
+    errors = np.zeros(len(times))
+    errors[gaps] = step / np.sqrt(1 / (gaps - fenced[after - 1]) + 1 / (fenced[after] - gaps))
+    miss = rms(errors[gaps])
+    error = miss and miss / math.hypot(rms(model[gaps]), miss)
+    return Outcome(model, errors, 0, "linear", False, 0.0, error, [_WARNING])
