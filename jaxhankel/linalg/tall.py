@@ -12,11 +12,17 @@ from jaxtyping import Complex
 from jaxhankel.linalg.numerics import after, epsilon
 
 Columns = Complex[Array, "r *grid"]
+_LARGEST_IN_LINE = 12
 
 
 def matmul(a: Array, b: Array) -> Array:
     """a @ b at full precision, which accelerators give only when asked."""
     return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
+
+
+def small_product(a: Array, b: Array) -> Array:
+    """a @ b for small square matrices. The smallest are summed in line, which saves a call."""
+    return (a[:, :, None] * b).sum(1) if len(a) <= _LARGEST_IN_LINE else matmul(a, b)
 
 
 def _planes(columns: Columns) -> Array:

@@ -6,17 +6,21 @@ from jax import Array, lax
 from jaxhankel.linalg.numerics import epsilon
 
 
-def whitener(gram: Array) -> Array:
-    """The upper triangular W with W* G W = I, so that Y W is orthonormal if G = Y* Y.
+def triangle_and_inverse(gram: Array) -> tuple[Array, Array]:
+    """The upper triangular R with R* R = G, and W = R⁻¹. If G = Y* Y, then Y W is orthonormal.
 
     Columns of Y that are zero stay zero, and those that depend on earlier ones come out short.
     """
     eps, eye = epsilon(gram), jnp.eye(len(gram), dtype=gram.real.dtype)
-    floor = eps**2 * jnp.trace(gram).real + jnp.finfo(gram.dtype).tiny / eps
+    floor = eps**2 * (gram.real * eye).sum() + jnp.finfo(gram.dtype).tiny / eps
     # Shrinking the cosines guards the factor as a shift of the diagonal would, but it leaves no
     # bias once the columns are orthogonal, whatever their lengths.
-    guarded = gram * (1 - 2 * (len(gram) + 4) * eps * (1 - eye)) + floor * eye
+    guarded = gram * (1 - 4 * (len(gram) + 4) * eps * (1 - eye)) + floor * eye
     lower = lax.linalg.cholesky(guarded, symmetrize_input=False)
-    return lax.linalg.triangular_solve(
-        lower, eye + 0j, left_side=True, lower=True, transpose_a=True, conjugate_a=True
-    )
+    inverse = lax.linalg.triangular_solve(lower, eye + 0j, left_side=True, lower=True)
+    return lower.conj().T, inverse.conj().T
+
+
+def whitener(gram: Array) -> Array:
+    """W alone, for which W* G W = I and W W* = G⁻¹."""
+    return triangle_and_inverse(gram)[1]

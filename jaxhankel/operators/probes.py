@@ -18,10 +18,10 @@ _PEAK_OVER_MEAN, _LEAST_GAIN = 8, 1e-3
 
 def random_probes(matrix: Hankel, rank: int, key: Array) -> Columns:
     """White noise, in a few more columns than `rank`."""
-    return _noise(matrix, rank, key, matrix.columns)
+    return _noise(matrix, rank + _SPARE_COLUMNS, key, matrix.columns)
 
 
-def filtered_probes(matrix: Hankel, rank: int, key: Array) -> Columns:
+def filtered_probes(matrix: Hankel, rank: int, key: Array, spare: int = _SPARE_COLUMNS) -> Columns:
     """Noise that is loud only at the peaks of the signal's spectrum.
 
     A filter by the cube of the spectrum is three products with the circulant in which the matrix
@@ -30,11 +30,11 @@ def filtered_probes(matrix: Hankel, rank: int, key: Array) -> Columns:
     heights = root(power(transform(matrix.signal, matrix.signal.shape)))
     cubes = divide(heights, _PEAK_OVER_MEAN * heights.mean()) ** 3
     gain = cubes / (1 + cubes) + _LEAST_GAIN
-    return invert(gain * _noise(matrix, rank, key, gain.shape), matrix.columns)
+    return invert(gain * _noise(matrix, rank + spare, key, gain.shape), matrix.columns)
 
 
-def _noise(matrix: Hankel, rank: int, key: Array, grid: Shape) -> Columns:
-    width = min(rank + _SPARE_COLUMNS, math.prod(matrix.rows), math.prod(matrix.columns))
+def _noise(matrix: Hankel, width: int, key: Array, grid: Shape) -> Columns:
+    width = min(width, math.prod(matrix.rows), math.prod(matrix.columns))
     # A hash of the key and the index. These columns need only be generic, and JAX's own generator
     # would add a fifth to the time that a whole solve takes to compile.
     seed = jax.random.key_data(key).astype(jnp.uint32)

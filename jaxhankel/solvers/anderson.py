@@ -29,7 +29,10 @@ def remember(history: History, image: Array, move: Array) -> tuple[History, Arra
     """Add a step, and say whether its move is longer than the one before."""
     g, last = _as_vector(move), history.newest
     slot = (last + 1) % len(history.gram)
-    moves, images = history.moves.at[slot].set(g), history.images.at[slot].set(_as_vector(image))
+    moves, images = (
+        lax.dynamic_update_index_in_dim(ring, row, slot, 0, allow_negative_indices=False)
+        for ring, row in ((history.moves, g), (history.images, _as_vector(image)))
+    )
     products = matmul(moves, g)
     here = jnp.arange(len(products)) == slot
     gram = jnp.where(here, products[:, None], jnp.where(here[:, None], products, history.gram))

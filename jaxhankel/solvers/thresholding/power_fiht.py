@@ -72,10 +72,6 @@ class PowerFIHT(LowRank):
     def promotes(self) -> bool:
         return True
 
-    def promote(self, state: State) -> State:
-        factors = CoreFactors.of(tuple(map(polish, state.factors.vectors)), state.factors.core)
-        return state._replace(factors=factors)
-
     def fixed_point(self, state: State) -> FixedPoint:
         def iterate(solver: Self, variables: tuple[Any, ...], samples: Samples) -> tuple[Any, ...]:
             signal, previous, vectors = variables

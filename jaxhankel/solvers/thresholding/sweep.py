@@ -8,15 +8,16 @@ from jax.typing import ArrayLike
 from jaxtyping import Complex
 
 from jaxhankel.linalg.numerics import in_turn, resize
-from jaxhankel.linalg.tall import Columns, combine, inner, matmul, scale
-from jaxhankel.linalg.whitening import whitener
+from jaxhankel.linalg.tall import Columns, combine, inner, scale, small_product
+from jaxhankel.linalg.whitening import triangle_and_inverse
 from jaxhankel.operators.factors import Basis, Factors
 from jaxhankel.operators.hankel import Hankel, Pencil, hankel_average
 from jaxhankel.operators.probes import filtered_probes
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.starts import first_matrix
 
-_FIRST_SWEEPS = 4
+# More fit the noise of the first matrix better, and save no steps.
+_FIRST_SWEEPS = 2
 # A guess lacks the point that pads an even axis, and this many sweeps fill it.
 _FILLING_SWEEPS = 8
 
@@ -54,22 +55,22 @@ def sweep(matrix: Hankel, factors: CoreFactors) -> CoreFactors:
 
     In the symmetric case:
 
-        Y = (H z) Ū     C = U* Y     G = Y* Y     W* G W = I
-        Q = Y W         A = Q* U = (C W)*         B = Q* Y = W* G
-        U ← Q           S ← B Aᵀ + A (B − A C)ᵀ
+        Y = (H z) Ū       C = U* Y          G = Y* Y = B* B, by Cholesky       W = B⁻¹
+        Q = Y W           A = (C W)* = Q* U
+        U ← Q             S ← N + Nᵀ,  N = (B − A C / 2) Aᵀ
 
-    Otherwise each side has its own Y, Q, A and B, from the other side's basis.
+    Otherwise each side has its own Y, Q, A and N, from the other side's basis. Since Y = Q B
+    exactly, the result is off only by the square of any error in Q* Q = I or U* U = I.
     """
     bases = factors.vectors
     opposite = [side.spectra for side in factors.sides[::-1]]
     images = in_turn(matrix.correlate, opposite, [basis.shape[1:] for basis in bases])
-    c = inner(bases[0], images[0])
-    grams = [inner(y, y) for y in images]
-    whiteners = in_turn(whitener, grams)
-    a = [matmul(seen, w).conj().T for seen, w in zip((c, c.T), whiteners, strict=False)]
-    b = [matmul(w.conj().T, g) for w, g in zip(whiteners, grams, strict=True)]
-    core = matmul(b[0], a[-1].T) + matmul(a[0], (b[-1] - matmul(a[-1], c.T)).T)
-    return CoreFactors.of(tuple(map(combine, images, whiteners)), core)
+    overlap = inner(bases[0], images[0])
+    c = (overlap, overlap.T)[: len(bases)]
+    b, w = zip(*in_turn(triangle_and_inverse, [inner(y, y) for y in images]), strict=True)
+    a = [small_product(*pair).conj().T for pair in zip(c, w, strict=True)]
+    n = [small_product(b[k] - small_product(a[k], c[k]) / 2, a[~k].T) for k in range(len(a))]
+    return CoreFactors.of(tuple(map(combine, images, w)), n[0] + n[-1].T)
 
 
 def first_factors(
@@ -79,7 +80,7 @@ def first_factors(
     matrix = first_matrix(samples, pencil)
     kept = jnp.arange(rank) < (rank if keep is None else keep)
     turns = (matrix,) if matrix.symmetric else (matrix.T, matrix)
-    probes = tuple(scale(filtered_probes(m, rank, key)[:rank], kept) for m in turns)
+    probes = tuple(scale(filtered_probes(m, rank, key, spare=0), kept) for m in turns)
     factors = CoreFactors.of(probes, jnp.zeros((rank, rank), probes[0].dtype))
     factors = lax.fori_loop(0, _FIRST_SWEEPS, lambda _, f: sweep(matrix, f), factors)
     if samples.guess is None or matrix.signal.shape == samples.shape:
