@@ -7,27 +7,26 @@ middle divides by n/2, so in single precision they would hold nearly all of its 
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.linalg.tall import matmul, scale
-from jaxhankel.operators.factors import Factors
+from jaxhankel.linalg.tall import Columns, matmul
 
 _POINTS = 32
 # With fewer rows than this the FFT's error at the ends is small too.
 _FEWEST_ROWS = 512
 
 
-def needs_exact_ends(factors: Factors) -> bool:
-    rows, columns = factors.pencil
-    single = factors.vectors[0].dtype == jnp.complex64
-    return single and len(rows) == 1 and min(*rows, *columns) >= _FEWEST_ROWS
+def needs_exact_ends(left: Columns, right: Columns) -> bool:
+    single = left.dtype == jnp.complex64
+    return single and left.ndim == 2 and min(left.shape[1], right.shape[1]) >= _FEWEST_ROWS
 
 
-def with_exact_ends(sums: Array, factors: Factors) -> Array:
-    """H* L, with its first and last points taken from the corners of L itself."""
-    left, right = (
-        jnp.stack([side[:, :_POINTS], side[:, -_POINTS:]], axis=1)
-        for side in (factors.vectors[0], factors.vectors[-1])
-    )
-    corners = matmul(scale(left, factors.values).transpose(1, 2, 0), right.swapaxes(0, 1))
+def ends(side: Columns) -> Columns:
+    """The first and the last few rows of a factor."""
+    return jnp.stack([side[:, :_POINTS], side[:, -_POINTS:]], axis=1)
+
+
+def with_exact_ends(sums: Array, left: Columns, right: Columns) -> Array:
+    """H* L for L = A Bᵀ, with its first and last points taken from the `ends` of A and B."""
+    corners = matmul(left.transpose(1, 2, 0), right.swapaxes(0, 1))
     # Padded, and read in rows one shorter, each row moves one place on: antidiagonals line up.
     padded = jnp.pad(corners, ((0, 0), (0, 0), (0, _POINTS))).reshape(2, -1)
     first, last = padded[:, :-_POINTS].reshape(2, _POINTS, -1).sum(1)

@@ -15,7 +15,7 @@ from jaxtyping import Complex
 from jaxhankel.linalg.fourier import invert, transform
 from jaxhankel.linalg.numerics import Shape, over_real
 from jaxhankel.linalg.tall import Columns, scale
-from jaxhankel.operators.corners import needs_exact_ends, with_exact_ends
+from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import Factors, grid_shape
 from jaxhankel.support.pytree import Pytree, static
 
@@ -107,7 +107,10 @@ def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
     if isinstance(matrix, Factors):
         products = matrix.sides[0].spectra * matrix.sides[-1].spectra
         sums = invert(scale(products, matrix.values).sum(0), grid_shape(*matrix.pencil))
-        return with_exact_ends(sums, matrix) if needs_exact_ends(matrix) else sums
+        left, right = matrix.vectors[0], matrix.vectors[-1]
+        if not needs_exact_ends(left, right):
+            return sums
+        return with_exact_ends(sums, scale(ends(left), matrix.values), ends(right))
     indices = _flat_indices(*pencil_grids(shape, pencil))
     if indices.shape != matrix.shape:
         raise ValueError(f"shape {shape} has a {indices.shape} Hankel matrix, not {matrix.shape}")
@@ -116,9 +119,13 @@ def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
 
 def hankel_average(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = None) -> Array:
     """H† L, the signal whose Hankel matrix is nearest to L. A dense L needs its `shape`."""
-    sums = hankel_adjoint(matrix, shape, pencil)
     rows = matrix.pencil[0] if isinstance(matrix, Factors) else pencil
-    return over_real(sums, antidiagonal_weights(sums.shape, rows, sums.real.dtype))
+    return over_weights(hankel_adjoint(matrix, shape, pencil), rows)
+
+
+def over_weights(sums: Array, pencil: Pencil = None) -> Array:
+    """D⁻² x: from the sums of the antidiagonals, their means."""
+    return over_real(sums, antidiagonal_weights(sums.shape, pencil, sums.real.dtype))
 
 
 def reweight(signal: Array, pencil: Pencil = None, exponent: float = 1) -> Array:

@@ -16,21 +16,31 @@ _SPARE_COLUMNS = 8
 _PEAK_OVER_MEAN, _LEAST_GAIN = 8, 1e-3
 
 
-def random_probes(matrix: Hankel, rank: int, key: Array) -> Columns:
+def random_probes(matrix: Hankel, rank: int, key: Array, spare: int = _SPARE_COLUMNS) -> Columns:
     """White noise, in a few more columns than `rank`."""
-    return _noise(matrix, rank + _SPARE_COLUMNS, key, matrix.columns)
+    return _noise(matrix, rank + spare, key, matrix.columns)
 
 
-def filtered_probes(matrix: Hankel, rank: int, key: Array, spare: int = _SPARE_COLUMNS) -> Columns:
-    """Noise that is loud only at the peaks of the signal's spectrum.
+def filtered_probes(matrix: Hankel, rank: int, key: Array) -> Columns:
+    """Noise that is loud only at the peaks of the signal's spectrum."""
+    gain = _peak_gain(transform(matrix.signal, matrix.signal.shape))
+    return invert(gain * _noise(matrix, rank + _SPARE_COLUMNS, key, gain.shape), matrix.columns)
 
-    A filter by the cube of the spectrum is three products with the circulant in which the matrix
-    lies, at half the price of one. Its gain is kept within bounds, so that no mode drowns another.
+
+def sharpened(signal: Array) -> Array:
+    """The signal with all but the peaks of its spectrum turned down."""
+    spectrum = transform(signal, signal.shape)
+    return invert(_peak_gain(spectrum) * spectrum, signal.shape)
+
+
+def _peak_gain(spectrum: Array) -> Array:
+    """The cube of the spectrum, kept within bounds so that no mode drowns another.
+
+    A filter by it is three products with the circulant in which the Hankel matrix lies.
     """
-    heights = root(power(transform(matrix.signal, matrix.signal.shape)))
+    heights = root(power(spectrum))
     cubes = divide(heights, _PEAK_OVER_MEAN * heights.mean()) ** 3
-    gain = cubes / (1 + cubes) + _LEAST_GAIN
-    return invert(gain * _noise(matrix, rank + spare, key, gain.shape), matrix.columns)
+    return cubes / (1 + cubes) + _LEAST_GAIN
 
 
 def _noise(matrix: Hankel, width: int, key: Array, grid: Shape) -> Columns:

@@ -6,15 +6,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import Shape, divide, epsilon, power, root
-from jaxhankel.linalg.tall import combine, inner, polish, scale
-from jaxhankel.operators.factors import Basis, Factors
+from jaxhankel.linalg.numerics import Shape
 from jaxhankel.operators.hankel import Pencil, hankel
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.low_rank import LowRank
 from jaxhankel.solvers.protocol import FixedPoint, static
 from jaxhankel.solvers.thresholding.sweep import CoreFactors, first_factors, sweep
-from jaxhankel.solvers.thresholding.visibility import hides_a_part
 
 
 class State(NamedTuple):
@@ -60,13 +57,10 @@ class PowerFIHT(LowRank):
                 raise ValueError(f"{name} must be a number or a vector, not {value!r}")
 
     def undetermined(self, state: State, samples: Samples) -> Array:
-        (left, right), values = state.factors.terms().sides, _sizes(state.factors)
-        right = Basis(*(scale(columns, divide(1, values)) for columns in right))
-        return hides_a_part(Factors((left, right), values), state.signal, samples)
+        return state.factors.hides_a_part(state.signal, samples)
 
     def rank_of(self, state: State) -> Array:
-        sizes = _sizes(state.factors)
-        return jnp.count_nonzero(sizes > 16 * epsilon(sizes) * sizes.max())
+        return state.factors.rank()
 
     @property
     def promotes(self) -> bool:
@@ -77,13 +71,6 @@ class PowerFIHT(LowRank):
             signal, previous, vectors = variables
             at = State(signal, CoreFactors.of(vectors, state.factors.core), previous)
             new = solver.step(at, samples)
-            # A sweep turns the basis within its span: turn it back to face the old one.
-            pairs = zip(new.factors.vectors, state.factors.vectors, strict=True)
-            return new.signal, signal, tuple(polish(combine(u, inner(u, old))) for u, old in pairs)
+            return new.signal, signal, new.factors.facing(state.factors)
 
         return (state.signal, state.signal, state.factors.vectors), iterate
-
-
-def _sizes(factors: CoreFactors) -> Array:
-    """The norms of the terms, which the sweeps bring near the singular values, largest first."""
-    return root(power(factors.core).sum(1))

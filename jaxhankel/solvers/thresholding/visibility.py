@@ -1,12 +1,14 @@
 """Whether the samples see all of a low-rank fit."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxhankel.linalg.fourier import invert
-from jaxhankel.linalg.numerics import power, resize
+from jaxhankel.linalg.numerics import Shape, power, resize
 from jaxhankel.operators.factors import Factors, grid_shape
-from jaxhankel.operators.hankel import reweight
+from jaxhankel.operators.hankel import over_weights
 from jaxhankel.operators.sampling import Samples
 
 # A part is hidden if the samples hold under this much of their fair share of its energy...
@@ -23,17 +25,26 @@ def hides_a_part(factors: Factors, signal: Array, samples: Samples) -> Array:
     Spare rank lets a fit hold a fast-dying mode in the gaps near an edge. The residual cannot
     show it, and the fit is wrong there by any amount.
     """
-    values, rows = factors.values, factors.pencil[0]
+
+    def sums(k: Array) -> Array:
+        spectrum = factors.values[k] * factors.sides[0].spectra[k] * factors.sides[-1].spectra[k]
+        return invert(spectrum, grid_shape(*factors.pencil))
+
+    return hides_a_term(factors.values, sums, factors.pencil[0], signal, samples)
+
+
+def hides_a_term(
+    sizes: Array, sums: Callable[[Array], Array], rows: Shape, signal: Array, samples: Samples
+) -> Array:
+    """The same for orthogonal terms of these norms, where `sums(k)` is H* of the k-th largest."""
     least = _MATTERS**2 * power(resize(signal, samples.shape)).sum()
 
     def add_term(count: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        spectrum, found = carry
-        k = len(values) - 1 - count
-        spectrum += values[k] * factors.sides[0].spectra[k] * factors.sides[-1].spectra[k]
-        tail = reweight(invert(spectrum, grid_shape(*factors.pencil)), rows, -2)
+        tail, found = carry
+        tail += over_weights(sums(len(sizes) - 1 - count), rows)
         energy = power(resize(tail, samples.shape)).sum()
         seen = (samples.weights * power(samples.measure(tail))).sum() / samples.rate
-        return spectrum, found | (energy > least) & (seen < _HIDDEN * energy)
+        return tail, found | (energy > least) & (seen < _HIDDEN * energy)
 
-    start = jnp.zeros_like(factors.sides[0].spectra[0]), jnp.array(False)
-    return lax.fori_loop(0, (values < _WEAK * values.max()).sum(), add_term, start)[1]
+    start = jnp.zeros_like(signal), jnp.zeros_like(least, bool)
+    return lax.fori_loop(0, (sizes < _WEAK * sizes.max()).sum(), add_term, start)[1]
