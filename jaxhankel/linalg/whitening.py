@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxhankel.linalg.numerics import epsilon
+from jaxhankel.linalg.tall import Columns, combine, inner
 
 
 def triangle_and_inverse(gram: Array) -> tuple[Array, Array]:
@@ -24,3 +25,8 @@ def triangle_and_inverse(gram: Array) -> tuple[Array, Array]:
 def whitener(gram: Array) -> Array:
     """W alone, for which W* G W = I and W W* = G⁻¹."""
     return triangle_and_inverse(gram)[1]
+
+
+def whiten(columns: Columns) -> Columns:
+    """An orthonormal basis of the span. The second pass finds what the first one's G rounds off."""
+    return lax.fori_loop(0, 2, lambda _, y: combine(y, whitener(inner(y, y))), columns)

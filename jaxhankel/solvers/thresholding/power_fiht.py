@@ -1,12 +1,13 @@
 """FIHT with no SVD, QR or eigensolver."""
 
+import math
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import Shape
+from jaxhankel.linalg.numerics import Shape, epsilon, power, relative_norm
 from jaxhankel.operators.hankel import Pencil, hankel
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.low_rank import LowRank
@@ -18,13 +19,15 @@ class State(NamedTuple):
     signal: Array
     factors: CoreFactors
     previous: Array  # the signal a step ago, for momentum
+    withheld: Array  # the share of L that the last step held back
 
 
 class PowerFIHT(LowRank):
     """FIHT with one sweep of subspace iteration in place of each truncation.
 
     It has FIHT's fixed points and takes about as many steps. Each is made of FFTs, products and
-    one Cholesky factor, all of which an accelerator batches.
+    one Cholesky factor, all of which an accelerator batches. Terms weaker than the last move are
+    held back until the signal settles, which keeps spare columns out of the gaps.
 
     Attributes:
         rank: The number of complex exponentials. A real tone takes two.
@@ -42,13 +45,17 @@ class PowerFIHT(LowRank):
     def init(self, samples: Samples, key: Array) -> State:
         factors = first_factors(samples, self.rank, key, self.pencil, self.modes)
         signal = factors.average()
-        return State(signal, factors, signal)
+        return State(signal, factors, signal, jnp.zeros_like(samples.rate))
 
     def step(self, state: State, samples: Samples) -> State:
-        x = state.signal
-        z = x + self.step_size * samples.correction(x) + self.momentum * (x - state.previous)
+        x, move = state.signal, state.signal - state.previous
+        z = x + self.step_size * samples.correction(x) + self.momentum * move
         factors = sweep(hankel(z, self.pencil), state.factors)
-        return State(factors.average(), factors, x)
+        factors, withheld = _hold_back(factors, power(move).mean() / self.modes)
+        return State(factors.average(), factors, x, withheld)
+
+    def change(self, previous: State, state: State) -> Array:
+        return jnp.maximum(super().change(previous, state), state.withheld)
 
     def check(self, shape: Shape) -> None:
         super().check(shape)
@@ -69,8 +76,22 @@ class PowerFIHT(LowRank):
     def fixed_point(self, state: State) -> FixedPoint:
         def iterate(solver: Self, variables: tuple[Any, ...], samples: Samples) -> tuple[Any, ...]:
             signal, previous, vectors = variables
-            at = State(signal, CoreFactors.of(vectors, state.factors.core), previous)
-            new = solver.step(at, samples)
+            factors = CoreFactors.of(vectors, state.factors.core)
+            new = solver.step(State(signal, factors, previous, state.withheld), samples)
             return new.signal, signal, new.factors.facing(state.factors)
 
         return (state.signal, state.signal, state.factors.vectors), iterate
+
+
+def _hold_back(factors: CoreFactors, unrest: Array) -> tuple[CoreFactors, Array]:
+    """Scale each term by σ² / (σ² + λ²), with λ² = n1 n2 · unrest / 2; and the share removed.
+
+    Otherwise a column that has yet to find its mode takes up the error in a gap near an edge,
+    where no sample can correct it, and stays there. At a fixed point λ is zero.
+    """
+    squares = power(factors.core).sum(1) + epsilon(unrest) ** 1.5
+    entries = math.prod(map(math.prod, factors.pencil))
+    gains = lax.rsqrt(1 + entries / 2 * unrest / squares)
+    core = factors.core * (gains * gains[:, None])
+    share = relative_norm(power(factors.core - core).sum(), squares.sum())
+    return factors._replace(core=core), share

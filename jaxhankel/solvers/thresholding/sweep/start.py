@@ -4,8 +4,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import resize
+from jaxhankel.linalg.numerics import in_turn, resize
 from jaxhankel.linalg.tall import scale
+from jaxhankel.linalg.whitening import whiten
 from jaxhankel.operators.hankel import Pencil
 from jaxhankel.operators.probes import random_probes, sharpened
 from jaxhankel.operators.sampling import Samples
@@ -13,8 +14,6 @@ from jaxhankel.solvers.starts import first_matrix
 from jaxhankel.solvers.thresholding.sweep.factors import CoreFactors
 from jaxhankel.solvers.thresholding.sweep.kernel import sweep
 
-# More fit the noise of the first matrix better, and save no steps.
-_FIRST_SWEEPS = 2
 # A guess lacks the point that pads an even axis, and this many sweeps fill it.
 _FILLING_SWEEPS = 8
 
@@ -27,14 +26,11 @@ def first_factors(
     kept = jnp.arange(rank) < (rank if keep is None else keep)
     turns = (matrix,) if matrix.symmetric else (matrix.T, matrix)
     probes = tuple(scale(random_probes(turn, rank, key, spare=0), kept) for turn in turns)
-    factors = CoreFactors.of(probes, jnp.zeros_like(probes[0], shape=(rank, rank)))
-    peaks = sharpened(matrix.signal)
-
-    def seek(count: Array, factors: CoreFactors) -> CoreFactors:
-        return sweep(matrix.replace(signal=jnp.where(count == 0, peaks, matrix.signal)), factors)
-
-    factors = lax.fori_loop(0, _FIRST_SWEEPS, seek, factors)
-    if samples.guess is None or matrix.signal.shape == samples.shape:
+    core = jnp.zeros_like(probes[0], shape=(rank, rank))
+    images = CoreFactors.of(probes, core).images(matrix.replace(signal=sharpened(matrix.signal)))
+    # One sweep is enough: more fit the noise of this matrix better, and save no steps.
+    factors = sweep(matrix, CoreFactors.of(in_turn(whiten, images), core))
+    if samples.guess is None:
         return factors
     known = resize(jnp.ones(samples.shape, bool), matrix.signal.shape)
 
@@ -42,4 +38,5 @@ def first_factors(
         filled = jnp.where(known, matrix.signal, factors.average())
         return sweep(matrix.replace(signal=filled), factors)
 
-    return lax.fori_loop(0, _FILLING_SWEEPS, fill, factors)
+    padded = matrix.signal.shape != samples.shape
+    return lax.fori_loop(0, _FILLING_SWEEPS if padded else 1, fill, factors)
