@@ -7,6 +7,11 @@ from jaxhankel.linalg.numerics import epsilon
 from jaxhankel.linalg.tall import Columns, combine, inner
 
 
+def resolution(gram: Array) -> float:
+    """How far rounding can move the cosines in a Gram matrix of this size and precision."""
+    return 4 * (len(gram) + 4) * epsilon(gram)
+
+
 def triangle_and_inverse(gram: Array) -> tuple[Array, Array]:
     """The upper triangular R with R* R = G, and W = R⁻¹. If G = Y* Y, then Y W is orthonormal.
 
@@ -16,7 +21,7 @@ def triangle_and_inverse(gram: Array) -> tuple[Array, Array]:
     floor = eps**2 * (gram.real * eye).sum() + jnp.finfo(gram.dtype).tiny / eps
     # Shrinking the cosines guards the factor as a shift of the diagonal would, but it leaves no
     # bias once the columns are orthogonal, whatever their lengths.
-    guarded = gram * (1 - 4 * (len(gram) + 4) * eps * (1 - eye)) + floor * eye
+    guarded = gram * (1 - resolution(gram) * (1 - eye)) + floor * eye
     lower = lax.linalg.cholesky(guarded, symmetrize_input=False)
     inverse = lax.linalg.triangular_solve(lower, eye + 0j, left_side=True, lower=True)
     return lower.conj().T, inverse.conj().T

@@ -84,14 +84,15 @@ class PowerFIHT(LowRank):
 
 
 def _hold_back(factors: CoreFactors, unrest: Array) -> tuple[CoreFactors, Array]:
-    """Scale each term by σ² / (σ² + λ²), with λ² = n1 n2 · unrest / 2; and the share removed.
+    """Scale each term by σ⁴ / (σ⁴ + λ⁴), with λ² = n1 n2 · unrest / 2; and the share removed.
 
     Otherwise a column that has yet to find its mode takes up the error in a gap near an edge,
     where no sample can correct it, and stays there. At a fixed point λ is zero.
     """
     squares = power(factors.core).sum(1) + epsilon(unrest) ** 1.5
     entries = math.prod(map(math.prod, factors.pencil))
-    gains = lax.rsqrt(1 + entries / 2 * unrest / squares)
+    own = squares / (squares + entries / 2 * unrest)
+    gains = own * lax.rsqrt(own**2 + (1 - own) ** 2)  # a side each, safe from overflow
     core = factors.core * (gains * gains[:, None])
     share = relative_norm(power(factors.core - core).sum(), squares.sum())
     return factors._replace(core=core), share

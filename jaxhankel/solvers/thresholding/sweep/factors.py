@@ -8,8 +8,9 @@ from jaxtyping import Complex
 
 from jaxhankel.linalg import columnwise
 from jaxhankel.linalg.fourier import invert, transform
-from jaxhankel.linalg.numerics import Shape, epsilon, in_turn, power, root
+from jaxhankel.linalg.numerics import Shape, in_turn, power, root
 from jaxhankel.linalg.tall import Columns, combine, inner, polish
+from jaxhankel.linalg.whitening import resolution
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import grid_shape
 from jaxhankel.operators.hankel import Hankel, over_weights
@@ -68,7 +69,7 @@ class CoreFactors(NamedTuple):
     def rank(self) -> Array:
         """The number of terms above rounding error."""
         sizes = self.sizes()
-        return jnp.count_nonzero(sizes > 16 * epsilon(sizes) * sizes.max())
+        return jnp.count_nonzero(sizes > resolution(self.core) * sizes.max())
 
     def hides_a_part(self, signal: Array, samples: Samples) -> Array:
         """As `visibility.hides_a_part` asks of singular terms."""
