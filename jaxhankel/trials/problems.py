@@ -1,84 +1,171 @@
-"""The problem of each trial, from the key, its cell and its index alone."""
+"""Where a sweep's problems come from."""
 
 import functools
 import math
-from typing import Any
+from collections import defaultdict
+from collections.abc import Callable, Collection, Hashable, Sequence
+from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from jaxhankel.linalg.numerics import Shape
-from jaxhankel.signals.problems import add_noise, random_problem, separate
-from jaxhankel.signals.synthesis import synthesize
-from jaxhankel.trials.settings import Conditions
+from jaxhankel.operators.measurements import Measurements
+from jaxhankel.trials.grid import Point, axes_taken, parameters
 
-# Problems are drawn at most this many at once, and with at most this many points in their modes.
-_CHUNK = (32, 2**20)
-_FIELDS = ("rank", "samples", "noise", "separation", "trial")
+# A function is mapped over at most this many keys at once, and this many points in all.
+_CHUNK = (16, 2**17)
 
 
-def draw_problems(conditions: Conditions, records: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The data, masks and true signals of trials of one rank.
+class Posed(NamedTuple):
+    y: Any
+    mask: Any
+    signal: Any
 
-    They are drawn in double precision on the CPU, so every precision and device meets the same
-    problems.
+
+class Layout(NamedTuple):
+    """Problems with the same layout can be solved in one batch."""
+
+    shape: Shape
+    rest: Hashable
+
+
+class Problems:
+    """A source of problems. Each depends on nothing but the key, its point and its index."""
+
+    takes: Collection[str]
+    """The axes that it is given."""
+    names: Collection[str]
+    """Those of them that it asks for by name."""
+    conditions: dict[str, Any]
+    """What a folder must remember of it."""
+    can_change = True
+    """Whether the same conditions could give other problems, as an edited function would."""
+
+    def layout(self, point: Point) -> Layout:
+        """Raise if there can be no problem at this point."""
+        raise NotImplementedError
+
+    def draw(self, key: Array, points: Sequence[Point], trials: np.ndarray) -> list[Any]:
+        """A problem for each point and index, with `y`, `mask` and `signal` on the host."""
+        raise NotImplementedError
+
+
+class FromFunction(Problems):
+    """The problems `function(fold_in(key, trial), **cell)`.
+
+    It is mapped over keys but not compiled, so the axes stay plain Python values: it may branch
+    on them, and a new value compiles nothing unless it changes a shape.
     """
-    width = 16
-    while width < records["rank"][0]:
-        width *= 4
-    chunk = int(np.clip(_CHUNK[1] // (width * math.prod(conditions.shape)), 1, _CHUNK[0]))
-    pieces = []
-    with jax.enable_x64(True), jax.default_device(_host_device()):
-        key = jax.random.wrap_key_data(
-            jnp.array(conditions.key, jnp.uint32), impl=conditions.generator
+
+    def __init__(self, function: Callable[..., Any], axes: Collection[str], key: Array) -> None:
+        if not callable(function):
+            raise TypeError(f"problem must be a function of a key and the axes, not {function!r}")
+        wanted = parameters(function)[1:]
+        self.takes = axes_taken("the problem function", wanted, axes)
+        self.names = {parameter.name for parameter in wanted}
+        self.conditions = {"problem": "a function", "axes": sorted(axes)}
+        self._function, self._key = function, key
+        self._layouts: dict[tuple[Any, ...], Layout] = {}
+
+    def layout(self, point: Point) -> Layout:
+        values = self._values(point)
+        if values not in self._layouts:
+            pose = functools.partial(self._pose, values)
+            try:
+                problem = jax.eval_shape(pose, self._key)
+            except Exception:  # It cannot be traced, or the plain call will say what is wrong.
+                problem = pose(self._key)
+            self._layouts[values] = _layout_of(problem)
+        return self._layouts[values]
+
+    def draw(self, key: Array, points: Sequence[Point], trials: np.ndarray) -> list[Any]:
+        rows_at = defaultdict(list)
+        for row, point in enumerate(points):
+            rows_at[self._values(point)].append(row)
+        problems: list[Any] = [None] * len(points)
+        for values, rows in rows_at.items():
+            size = math.prod(self.layout(points[rows[0]]).shape)
+            chunk = int(np.clip(_CHUNK[1] // size, 1, _CHUNK[0]))
+            for first in range(0, len(rows), chunk):
+                some = rows[first : first + chunk]
+                keys = _fold_in(key, np.resize(trials[some], chunk).astype(np.uint32))
+                drawn = _at_each(functools.partial(self._pose, values), keys, len(some))
+                for row, problem in zip(some, drawn, strict=True):
+                    problems[row] = problem
+        return problems
+
+    def _values(self, point: Point) -> tuple[Any, ...]:
+        return tuple(point[name] for name in self.takes)
+
+    def _pose(self, values: tuple[Any, ...], key: Array) -> Any:
+        problem = self._function(key, **dict(zip(self.takes, values, strict=True)))
+        if all(hasattr(problem, field) for field in Posed._fields):
+            return problem
+        if isinstance(problem, tuple | list) and len(problem) == 3:
+            return Posed(*problem)
+        raise TypeError(
+            "the problem function must return a Problem or (y, mask, signal), not "
+            f"{jax.tree.map(np.shape, problem)} in shapes"
         )
-        for first in range(0, len(records), chunk):
-            rows = np.resize(records[first : first + chunk], chunk)
-            fields = {field: rows[field] for field in _FIELDS}
-            pieces.append(_draw(key, conditions.shape, width, np.array(conditions.damping), fields))
-    ys, masks, truths = (np.concatenate(a)[: len(records)] for a in zip(*pieces, strict=True))
-    return ys.astype(conditions.dtype), masks, truths
 
 
-def _host_device() -> Any:
+_fold_in = jax.jit(jax.vmap(jax.random.fold_in, (None, 0)))
+
+
+def _at_each(pose: Callable[[Array], Any], keys: Array, count: int) -> list[Any]:
+    """The problems of the first `count` keys: at once if `vmap` can, or else one by one."""
     try:
-        return jax.local_devices(backend="cpu")[0]
-    except RuntimeError:  # JAX_PLATFORMS leaves the CPU out
-        return jax.local_devices()[0]
+        stack = jax.device_get(jax.vmap(pose)(keys))
+    except Exception:  # It uses NumPy on the key, or the plain call will say what is wrong.
+        stack = None
+    # Measurements may close over what `vmap` traced. Equal rows mean that the key was not used.
+    if stack is None or isinstance(stack.mask, Measurements) or _all_equal(stack.y[:count]):
+        return [jax.device_get(pose(keys[row])) for row in range(count)]
+    return unstack(stack, count)
 
 
-@functools.partial(jax.jit, static_argnames=("shape", "width"))
-def _draw(
-    key: Array, shape: Shape, width: int, damping: Array, fields: dict[str, Array]
-) -> tuple[Array, Array, Array]:
-    return jax.vmap(functools.partial(_draw_one, key, shape, width, damping))(**fields)
+def _all_equal(rows: np.ndarray) -> bool:
+    return len(rows) > 1 and np.array_equal(rows[0], rows[1], equal_nan=True)
 
 
-def _draw_one(
-    key: Array,
-    shape: Shape,
-    width: int,
-    damping: Array,
-    rank: Array,
-    samples: Array,
-    noise: Array,
-    separation: Array,
-    trial: Array,
-) -> tuple[Array, Array, Array]:
-    """The first `rank` modes of a wider problem, so that ranks share a compilation.
+def unstack(stack: Any, count: int) -> list[Any]:
+    """The first rows of a pytree of arrays, as a pytree each."""
+    leaves, structure = jax.tree.flatten(stack)
+    return [jax.tree.unflatten(structure, [leaf[row] for leaf in leaves]) for row in range(count)]
 
-    Noise and separation are not folded into the key: along them a trial keeps its other draws.
-    """
-    key = functools.reduce(jax.random.fold_in, (rank, samples, trial), key)
-    pool = random_problem(key, shape, width + 1, samples, damping=damping, noise=1.0)
-    kept = jnp.arange(width + 1) < rank
 
-    spots = pool.frequencies.reshape(width + 1, -1)
-    frequencies = separate(spots, rank, separation, turn=spots[-1])  # by the spare mode
-    dampings = pool.dampings.reshape(spots.shape)
-    signal = synthesize(frequencies, dampings, pool.amplitudes * kept, shape)
+def _layout_of(problem: Any) -> Layout:
+    y, mask = problem.y, problem.mask
+    measured = isinstance(mask, Measurements)
+    shape = mask.shape if measured else np.shape(y)
+    if not shape or problem.signal is None or np.shape(problem.signal) != shape:
+        raise ValueError(
+            f"a problem's true signal must have the grid's shape {shape}, with at least one axis, "
+            f"not {np.shape(problem.signal)}"
+        )
+    if not measured and mask is not None:
+        pairs = zip(np.shape(mask)[::-1], shape[::-1], strict=False)
+        if len(np.shape(mask)) > len(shape) or any(m not in (1, n) for m, n in pairs):
+            raise ValueError(f"mask of shape {np.shape(mask)} does not broadcast to y's {shape}")
+    return Layout(shape, (np.shape(y), str(getattr(y, "dtype", "")), measured, mask is None))
 
-    clean, gaussian = signal * pool.mask, (pool.y - pool.signal) * pool.mask
-    return add_noise(clean, gaussian, noise), pool.mask, signal
+
+def fingerprint(problem: Any) -> float:
+    """A number that rounding barely moves and nearly any other change in the problem does."""
+    y, mask = np.asarray(problem.y), problem.mask
+    weights = 1.0 if mask is None or isinstance(mask, Measurements) else np.asarray(mask)
+    total = 0.0
+    for array in (np.where(weights != 0, y, 0), np.asarray(problem.signal), weights):
+        parts = np.array(array, complex).ravel().view(float)
+        parts[~np.isfinite(parts)] = 0
+        if size := np.linalg.norm(parts):
+            total += _probe(len(parts)) @ parts / size + math.log(size)
+    return total
+
+
+@functools.lru_cache(maxsize=4)
+def _probe(length: int) -> np.ndarray:
+    """A chirp, which no one mode is orthogonal to."""
+    return np.cos(np.arange(length, dtype=float) ** 2)

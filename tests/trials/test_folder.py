@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import jaxhankel as jh
-from jaxhankel.trials import load_trials, runner
-from jaxhankel.trials.description import describe
+from jaxhankel.trials import load_trials, plan
+from jaxhankel.trials.storage.description import describe
 
 SAMPLE = Path(__file__).with_name("sample-v1")
 
@@ -33,7 +33,7 @@ def solved(monkeypatch):
         sizes.append(len(ys))
         return jh.solve_batch(solver, ys, *arguments, **options)
 
-    monkeypatch.setattr(runner, "solve_batch", counted)
+    monkeypatch.setattr(plan, "solve_batch", counted)
     return sizes
 
 
@@ -107,6 +107,24 @@ def test_a_full_disk_loses_only_the_block_in_hand(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(sweep(tmp_path), sweep(None))
 
 
+def test_a_failed_run_does_not_block_the_corrected_one(tmp_path):
+    folder = tmp_path / "run"
+    with pytest.raises(NotImplementedError):
+        sweep(folder, jh.Solver(), key=1)
+    assert not folder.exists()
+    with pytest.raises(NotImplementedError):
+        sweep(folder, [jh.FIHT, jh.Solver()])
+    first = sweep(folder)
+    with pytest.raises(NotImplementedError):
+        sweep(folder, jh.Solver(), trials=9, extend=True)
+    pd.testing.assert_frame_equal(sweep(folder), first)
+
+    # As a run leaves it that was killed before its first block.
+    for part in folder.glob("parts/*"):
+        part.unlink()
+    assert len(sweep(folder, key=1, trials=1)) == 4
+
+
 def test_unusable_folders_are_refused_before_any_work(tmp_path, solved, monkeypatch):
     notes = tmp_path / "notes.txt"
     notes.write_text("mine")
@@ -133,16 +151,20 @@ def test_the_version_1_sample_resumes(tmp_path, solved):
     fresh = sweep(None)
     pd.testing.assert_series_equal(stored["success"], fresh["success"])
     assert 0 < stored["success"].sum() < len(stored) == 12
+    extended = sweep(folder, trials=4, extend=True)
+    assert sum(solved) == 12 + 4
+    pd.testing.assert_frame_equal(extended[extended["trial"] < 3].reset_index(drop=True), stored)
+    pd.testing.assert_frame_equal(load_trials(folder), extended)
 
     settings = folder / "settings.json"
-    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": 2}))
+    settings.write_text(json.dumps(json.loads(settings.read_text()) | {"version": 3}))
     with pytest.raises(ValueError, match="upgrade"):
         sweep(folder)
 
 
 def test_other_libraries_are_warned_of(tmp_path, monkeypatch):
     sweep(tmp_path)
-    monkeypatch.setattr("jaxhankel.trials.folder.__version__", "99")
+    monkeypatch.setattr("jaxhankel.trials.storage.folder.__version__", "99")
     with pytest.warns(UserWarning, match="jaxhankel was .* and is now 99"):
         sweep(tmp_path)
 

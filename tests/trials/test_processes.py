@@ -1,4 +1,4 @@
-"""The same sweep on many devices, on two hosts, and after a kill."""
+"""The same sweep on many devices, on two hosts, after a kill, and when pre-empted."""
 
 import os
 import runpy
@@ -41,10 +41,15 @@ def start():
         worker.communicate()
 
 
-def test_four_devices(unbroken, start, tmp_path):
+def test_four_devices_and_a_kill_in_mid_write(unbroken, start, tmp_path):
     worker = start("devices", tmp_path / "run", tmp_path / "table")
     assert "4 devices" in worker.communicate(timeout=900)[0]
     pd.testing.assert_frame_equal(pd.read_pickle(tmp_path / "table"), unbroken, check_exact=True)
+
+    assert worker.returncode == -signal.SIGKILL
+    assert 0 < len(jh.trials.load_trials(tmp_path / "run-killed")) < len(unbroken)
+    resumed = jh.run_trials(jh.FIHT, **SWEEP, folder=tmp_path / "run-killed")
+    pd.testing.assert_frame_equal(resumed, unbroken, check_exact=True)
 
 
 def test_two_processes_with_a_disk_each(unbroken, start, tmp_path):
@@ -61,15 +66,11 @@ def test_two_processes_with_a_disk_each(unbroken, start, tmp_path):
     for i, worker in enumerate(workers):
         output = worker.communicate(timeout=900)[0]
         assert "different settings" in output
+        assert ("OSError process 1 stopped", "NotADirectoryError")[i] in output
         assert "2 devices" in output
+        assert worker.returncode == 128 + signal.SIGTERM
         table = pd.read_pickle(tmp_path / f"table{i}")
         pd.testing.assert_frame_equal(table, unbroken, check_exact=True)
     assert [len(jh.trials.load_trials(tmp_path / f"run{i}")) for i in (0, 1)] == [60, 30]
-
-
-def test_killed_mid_write_and_resumed(unbroken, start, tmp_path):
-    folder = tmp_path / "run"
-    assert start("killed", folder, tmp_path / "table").wait(900) == -signal.SIGKILL
-    assert 0 < len(jh.trials.load_trials(folder)) < len(unbroken)
-    resumed = jh.run_trials(jh.FIHT, **SWEEP, folder=folder)
-    pd.testing.assert_frame_equal(resumed, unbroken, check_exact=True)
+    assert not (tmp_path / "run0-unused").exists()
+    assert len(jh.trials.load_trials(tmp_path / "run1-preempted")) == 15  # its half of a rank

@@ -1,3 +1,9 @@
+"""`sweep` on the user's own problems, axes and metrics."""
+
+import functools
+import signal
+from pathlib import Path
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -5,135 +11,194 @@ import pandas as pd
 import pytest
 
 import jaxhankel as jh
-from jaxhankel.loops.progress import Stopping
-from jaxhankel.trials import runner
-from jaxhankel.trials.problems import draw_problems
-from jaxhankel.trials.records import Cell, Ledger
-from jaxhankel.trials.settings import Conditions
+from jaxhankel.trials import frequency_error, load_trials
+from jaxhankel.trials.lineup import line_up
 
 N = 31
-KEYS = ["solver", "rank", "samples", "noise", "separation", "trial"]
+SAMPLE = Path(__file__).with_name("sample-v2")
+sweep = functools.partial(jh.trials.sweep, trials=3, progress=False)
 
 
-def sweep(solvers=jh.FIHT, ranks=(2, 3), samples=(10, 24), **options):
-    return jh.run_trials(solvers, N, ranks, samples, **{"trials": 4, "progress": False} | options)
+def decaying(key, decay=0.0, samples=24):
+    return jh.random_problem(key, N, 2, samples, damping=decay, separation=0.1)
 
 
-def problems(count, *cell):
-    conditions = Conditions.checked(0, N, 0.0, None, Stopping(0, 0, 1))
-    return draw_problems(conditions, Ledger().missing(Cell("", *cell), count))
+def in_numpy(key, length=N, level=1.0):
+    rng = np.random.default_rng(jax.random.key_data(key).tolist())
+    truth = level * np.exp(2j * np.pi * rng.random() * np.arange(length))
+    return truth, np.ones(length, bool), truth
 
 
-def test_a_row_is_what_solve_gives_on_its_problem():
-    table = sweep(ranks=3, samples=20)
-    for row, y, mask, truth in zip(table.itertuples(), *problems(4, 3, 20, 0.0, 0.0), strict=True):
-        solution = jh.solve(jh.FIHT(3).padded(4), y, mask)
-        error = np.linalg.norm(solution.signal - truth) / np.linalg.norm(truth)
-        assert (row.iterations, row.success) == (solution.iterations, error <= 1e-3)
-        assert row.error == pytest.approx(error, rel=1e-4)
-        assert row.status == jh.Status(int(solution.status)).name.lower()
+def peak(solution, problem):
+    return abs(solution.signal - problem.signal).max()
 
 
-def test_problems_have_their_cells_rank_samples_noise_and_separation():
-    found = []
-    for y, mask, truth in zip(*problems(40, 3, 20, 0.1, 0.25), strict=True):
-        assert mask.sum() == 20
-        assert not y[~mask].any()
-        assert np.linalg.norm((y - truth)[mask]) == pytest.approx(0.1 * np.linalg.norm(truth[mask]))
-        windows = np.lib.stride_tricks.sliding_window_view(truth, 4)
-        _, values, right = np.linalg.svd(windows)
-        assert values[3] < 1e-10 < 1 < values[2]
-        frequencies = np.sort(np.angle(np.roots(right[3].conj()[::-1])) / (2 * np.pi) % 1)
-        assert np.diff(frequencies, append=frequencies[0] + 1).min() > 0.25 - 1e-9
-        found.extend(frequencies)
-    assert np.histogram(found, 4, (0, 1))[0].min() > 20
+class Scaled(jh.Solver):
+    """Answers with a multiple of the samples, so that its error is known."""
 
-
-def test_a_trial_does_not_depend_on_the_rest_of_the_sweep(monkeypatch):
-    whole = sweep({"a": jh.FIHT, "b": jh.FIHT}, noise=[0, 0.01], separation=[0, 0.05])
-    assert len(whole) == 2 * 2 * 2 * 2 * 2 * 4
-    first, second = (rows.drop(columns="solver").to_numpy() for _, rows in whole.groupby("solver"))
-    np.testing.assert_array_equal(first, second)
-
-    monkeypatch.setattr(runner, "_FIRST_BLOCK", 1)
-    part = sweep({"a": jh.FIHT}, 3, 24, noise=0.01, trials=3, key=jax.random.PRNGKey(0))
-    pd.testing.assert_frame_equal(part, part[KEYS].merge(whole), check_exact=True)
-    assert not np.isin(sweep(ranks=3, samples=24, noise=0.01, key=1)["error"], whole["error"]).any()
-
-
-def test_single_precision_meets_the_same_problems():
-    with jax.enable_x64(False):
-        single = sweep(samples=24, noise=0.01)
-        with pytest.raises(ValueError, match="x64"):
-            sweep(dtype="complex128")
-    np.testing.assert_allclose(single["error"], sweep(samples=24, noise=0.01)["error"], rtol=1e-2)
-
-
-def test_nearby_ranks_and_other_grids_compile_nothing(compilations):
-    sweep(ranks=1)
-    with compilations() as lowered:
-        sweep(ranks=[2, 3, 4], samples=[9, 17, 31], trials=7, noise=0.1, key=5)
-    assert not lowered
-
-
-class Blend(jh.Solver):
-    """Moves towards the samples by a learned share at each step."""
-
-    shares: jax.Array
+    gain: float = 1.0
+    noise: float = 0.0
 
     def init(self, samples, key):
-        return jh.Solution(0 * samples.values, None, None, None)
+        return jh.Solution(self.gain * samples.first_guess(), None, None, None)
 
     def step(self, state, samples):
-        return state.replace(signal=state.signal + self.shares * (samples.values - state.signal))
+        return state
 
 
-def test_a_users_solver_with_array_leaves(tmp_path):
-    options = {"samples": N, "tol": 0, "max_iter": 5, "folder": tmp_path}
-    table = sweep(Blend(jnp.array([0.5, 0.5, 0.2, 0, 0])), **options)
-    assert set(table["solver"]) == {"Blend"}
-    np.testing.assert_allclose(table["error"], 0.2)
-    with pytest.raises(ValueError, match="Blend was"):
-        sweep(Blend(jnp.array([0.5, 0.5, 0.2, 0, 1e-9])), **options)
+def test_a_row_is_what_solve_gives_on_the_functions_problem(compilations):
+    metrics = {"peak": peak, "miss": frequency_error}
+    table = sweep(jh.FIHT(2).padded(4), decaying, {"decay": [0.1, 0]}, metrics=metrics, key=7)
+    assert list(table) == [
+        *("solver", "decay", "trial", "success", "error", "residual", "iterations", "status"),
+        *metrics,
+    ]
+    assert list(table["decay"]) == [0] * 3 + [0.1] * 3
+    for row in table.itertuples():
+        problem = decaying(jax.random.fold_in(jax.random.key(7), row.trial), row.decay)
+        solution = jh.solve(jh.FIHT(2).padded(4), problem.y, problem.mask)
+        assert row.iterations == solution.iterations
+        assert row.peak == pytest.approx(float(peak(solution, problem)), rel=1e-4)
+        assert row.success and 0 < row.miss < 1e-5
+
+    def branching(key, **cell):
+        return decaying(key, cell["decay"] if cell["decay"] > 0.01 else 0.0, int(N * cell["p"]))
+
+    grid = {"decay": [0, 0.02, 0.3], "p": [0.5, 0.9], "step": [1, 0.5], "max_iter": [2, 3]}
+    with compilations() as lowered:
+        wide = sweep(lambda step: jh.FIHT(2, step).padded(4), branching, grid, trials=17)
+    assert not lowered
+    assert (wide["iterations"] == wide["max_iter"]).all() and wide["error"].nunique() > 250
 
 
-def test_a_fixed_solver_of_too_low_a_rank_is_warned_of():
-    with pytest.warns(UserWarning, match="keeps its own rank"):
-        table = sweep(jh.FIHT(2).padded(4), ranks=5)
-    assert not table["success"].any()
+def test_who_is_given_which_axes():
+    def problem(key, noise, level):
+        assert noise == 0.5
+        return in_numpy(key, level=level)
+
+    solvers = {"class": Scaled, "function": lambda noise, gain: Scaled(gain * noise)}
+    table = sweep(solvers, problem, {"gain": [0.5, 2], "noise": 0.5, "level": [1e-9]}, trials=1)
+    np.testing.assert_allclose(table["error"], [0.5, 1, 0.75, 0], atol=1e-12)
+    lineup = line_up(functools.partial(Scaled), {"gain": [2], "noise": [1]}, hidden=["noise"])
+    assert lineup["Scaled"].takes == ["gain"]
 
 
-def test_too_few_samples_is_a_status(capsys):
-    table = sweep(ranks=3, samples=[5, 24], progress=True)
-    assert list(table["status"] == "bad_input") == [True] * 4 + [False] * 4
-    assert "8/8" in capsys.readouterr().err
+def test_wrappers_are_named_padded_and_told_apart():
+    entries = [lambda r: jh.Anderson(jh.PowerFIHT(r)), lambda rank: jh.Anderson(jh.FIHT(rank), 2)]
+    lineup = line_up(entries, {"rank": [3]}, hidden=[])
+    assert list(lineup) == ["Anderson(PowerFIHT)", "Anderson(FIHT)"]
+    assert lineup["Anderson(PowerFIHT)"].padded({"rank": 3}, (N,)).solver.rank == 4
+    description = lineup["Anderson(FIHT)"].description({"rank": 3})
+    assert description == "Anderson(solver=FIHT(rank=3), memory=2)"
+
+
+def test_shapes_channels_gaps_real_data_and_measurements():
+    def problem(key, shape, kind):
+        truth = jnp.ones(shape)
+        if kind == "measured":
+            return truth.ravel(), jh.Measurements.from_matrix(jnp.eye(truth.size), shape), truth
+        seen = jnp.arange(shape[-1]) > 0
+        return (truth, seen, truth) if kind else (jnp.where(seen, truth, jnp.nan), None, truth)
+
+    class Spread(Scaled):
+        takes_measurements = True
+
+    grid = {"shape": [(2, 5)], "kind": [None, "masked", "measured"]}
+    metrics = {"real": lambda solution, _: solution.signal.dtype == np.float32}
+    table = sweep(Spread(), problem, grid, metrics=metrics, dtype="complex64", trials=2)
+    rates = jh.trials.success_rates(table)
+    # The first guess is the samples over their rate, 4/5.
+    np.testing.assert_allclose(rates["median_error"], [0.5, 0.5, 0], atol=1e-6)
+    assert list(rates["shape"]) == [(2, 5)] * 3 and rates["median_real"].all()
+
+
+def test_bad_values_get_a_status_and_times_are_given():
+    def problem(key, spoil):
+        y, mask, truth = in_numpy(key)
+        return y * (np.nan if spoil else 1), mask, truth
+
+    table = sweep(Scaled(), problem, {"spoil": [False, True]}, timed=True, metrics={"peak": peak})
+    assert list(table["status"]) == ["converged"] * 3 + ["bad_input"] * 3
+    np.testing.assert_allclose(table["peak"], [0] * 3 + [1] * 3, atol=1e-12)
+    assert (table["seconds"] > 0).all()
+
+
+def test_a_folder_resumes_takes_new_metrics_and_knows_its_functions(tmp_path):
+    calls = []
+
+    def counted(solution, problem):
+        calls.append(1)
+        return problem.signal[1].real
+
+    def run(problem=in_numpy, grid=None, metrics=None, **options):
+        grid, metrics = grid or {"level": [1, 2], "gain": [0.5]}, metrics or {"a": counted}
+        return sweep(Scaled, problem, grid, metrics=metrics, folder=tmp_path, **options)
+
+    first = run()
+    pd.testing.assert_frame_equal(run(lambda key, level: in_numpy(key, N, level)), first)
+    pd.testing.assert_frame_equal(load_trials(tmp_path), first)
+    assert len(calls) == 6
+    for options, cause in [
+        ({"problem": lambda key, level: in_numpy(key, N, level * 1.000001)}, "other problems"),
+        ({"metrics": {"a": peak}}, "metric 'a' was another"),
+        ({"metrics": {"b": peak}}, "metrics was"),
+        ({"grid": {"level": [1, 3], "gain": [0.5]}}, "level was"),
+        ({"grid": {"level": [1, 2]}, "extend": True}, "axes was"),
+    ]:
+        with pytest.raises(ValueError, match=cause):
+            run(**options)
+
+    run(grid={"gain": [0.5], "level": [2, 3]}, metrics={"b": peak}, extend=True)
+    held = load_trials(tmp_path)
+    np.testing.assert_array_equal(held["a"], [*first["a"], *[np.nan] * 3])
+    np.testing.assert_allclose(held["b"], np.repeat([np.nan, 1, 1.5], 3))
+
+
+def test_the_version_2_sample_opens():
+    table = load_trials(SAMPLE)
+    assert table[["length", "window", "trial"]].to_numpy().tolist() == [
+        [n, window, i] for n in (4, 5) for window in ((1, 2), "none") for i in range(2)
+    ]
+    np.testing.assert_allclose(table[["error", "peak"]], 0.25)
+
+
+def test_sigterm_saves_the_block_in_hand_and_exits(tmp_path):
+    def interrupt(solution, problem):
+        if not list(tmp_path.glob("parts/*")) and not sent:
+            sent.append(signal.raise_signal(signal.SIGTERM))
+        return 0
+
+    sent, options = [], {"metrics": {"none": interrupt}, "folder": tmp_path}
+    with pytest.raises(SystemExit, match="143"):
+        sweep(Scaled, in_numpy, {"gain": [1.0, 2.0]}, **options)
+    assert list(load_trials(tmp_path)["gain"]) == [1] * 3
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+    assert len(sweep(Scaled, in_numpy, {"gain": [1.0, 2.0]}, **options)) == 6
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"ranks": []}, "ranks is empty"),
-        ({"ranks": 17}, "rank 17 is past"),
-        ({"samples": 0.5}, "samples must be a whole number"),
-        ({"samples": 32}, "32 samples from 31"),
-        ({"noise": np.nan}, "noise"),
-        ({"separation": 1.5}, "cycles a sample"),
-        ({"damping": (0.1, 0.1)}, "damping"),
-        ({"trials": 0}, "trials"),
-        ({"key": "1"}, "key"),
-        ({"key": -1}, "seed"),
-        ({"search": "binary"}, "search"),
-        ({"level": 90}, "level"),
-        ({"threshold": -1}, "threshold"),
-        ({"tol": -1}, "tol"),
-        ({"dtype": float}, "dtype"),
-        ({"strategy": "fast"}, "strategy"),
-        ({"solvers": "FIHT"}, "solvers must be"),
-        ({"solvers": []}, "solvers is empty"),
-        ({"solvers": [jh.FIHT, jh.FIHT(3)]}, "share a name"),
+        ({"grid": {"levle": [1]}}, "takes the axis 'levle'"),
+        ({"grid": {"error": [1]}}, "cannot be named"),
+        ({"grid": {"level": [np.nan]}}, "NaN"),
+        ({"grid": {"level": [abs]}}, "put a name on the axis"),
+        ({"grid": {"level": range(10**12)}}, "limit"),
+        ({"grid": [1, 2]}, "must be a dict"),
+        ({"search": "bisect"}, "along must name"),
+        ({"solvers": jh.FIHT}, "needs 'rank'"),
+        ({"solvers": jh.FIHT(9), "grid": {"length": [9, N]}}, "rank 9 is past"),
+        ({"problem": lambda key, decay: 0}, "needs 'decay'"),
+        ({"problem": lambda key: in_numpy(key)[:2]}, r"\(y, mask, signal\)"),
+        ({"problem": lambda key: (*in_numpy(key)[:2], np.ones(3))}, "true signal"),
+        ({"problem": decaying, "grid": {"samples": [9, 99]}}, "cannot draw 99"),
+        ({"metrics": {"error": peak}}, "cannot be named"),
+        ({"metrics": [peak]}, "must be a dict"),
+        ({"metrics": {"all": lambda solution, _: solution.signal}}, "one real number"),
+        ({"metrics": {"miss": frequency_error}}, "true frequencies"),
     ],
 )
-def test_bad_arguments_are_named_before_a_folder_is_made(options, message, tmp_path):
+def test_bad_arguments_are_named_and_leave_no_folder(options, message, tmp_path):
     with pytest.raises((ValueError, TypeError), match=message):
-        sweep(**options, folder=tmp_path / "run")
+        sweep(**{"solvers": Scaled, "problem": in_numpy} | options, folder=tmp_path / "run")
     assert not (tmp_path / "run").exists()

@@ -1,9 +1,9 @@
-"""One small sweep in a process of its own: `worker.py MODE FOLDER TABLE [PORT PROCESS]`."""
+"""Small sweeps in a process of their own: `worker.py MODE FOLDER TABLE [PORT PROCESS]`."""
 
-import functools
 import os
 import signal
 import sys
+import time
 
 import jax
 import numpy as np
@@ -22,24 +22,37 @@ SWEEP = {
 
 
 def join_over_loopback(port, process):
-    from jaxlib import _jax
-
-    # JAX has no setting for where its CPU collectives listen; by default it is the host's name.
-    _jax.make_gloo_tcp_collectives = functools.partial(
-        _jax.make_gloo_tcp_collectives, hostname="127.0.0.1"
-    )
+    # Off, so that a sweep cannot lean on them: their first use waits only 30 s for a late process.
+    jax.config.update("jax_cpu_collectives_implementation", None)
     address = f"127.0.0.1:{port}"
     jax.distributed.initialize(
         address,
         num_processes=2,
-        process_id=int(process),
+        process_id=process,
         coordinator_bind_address=address,
         cluster_detection_method="deactivate",
     )
-    try:
-        jh.run_trials(jh.FIHT, **SWEEP, key=int(process))
-    except ValueError as error:
-        print(error)
+
+
+def fail_together(process, folder):
+    """Settings that differ, and then a folder that only the second process cannot use."""
+    for options in ({"key": process}, {"folder": __file__ if process else f"{folder}-unused"}):
+        try:
+            jh.run_trials(jh.FIHT, **SWEEP, **options)
+        except (ValueError, OSError) as error:
+            print(type(error).__name__, error)
+
+
+def get_preempted(process, folder):
+    """Only the second process is sent SIGTERM, in its first block."""
+
+    def save_and_signal(*arguments, save=np.savez, **contents):
+        save(*arguments, **contents)
+        if process:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    np.savez = save_and_signal
+    jh.run_trials(jh.FIHT, **SWEEP, folder=folder)
 
 
 def die_in_second_write():
@@ -61,9 +74,16 @@ if __name__ == "__main__":
     jax.config.update("jax_platforms", "cpu")
     if mode == "devices":
         jax.config.update("jax_num_cpu_devices", 4)
-    if mode == "hosts":
-        join_over_loopback(*rest)
-    if mode == "killed":
-        die_in_second_write()
+    else:
+        port, process = map(int, rest)
+        join_over_loopback(port, process)
+        fail_together(process, folder)
+        time.sleep(process * float(os.environ.get("LATE_SECONDS", "1")))
     jh.run_trials(jh.FIHT, **SWEEP, folder=folder).to_pickle(table)
-    print(f"{jax.device_count()} devices")
+    print(f"{jax.device_count()} devices", flush=True)
+
+    if mode == "devices":
+        die_in_second_write()
+        jh.run_trials(jh.FIHT, **SWEEP, folder=f"{folder}-killed")
+    else:
+        get_preempted(process, f"{folder}-preempted")

@@ -1,6 +1,7 @@
-"""A solver as text that is the same in every process, to tell whether a folder's trials are its."""
+"""Solvers and metrics as text that is the same in every process, to compare with a folder's."""
 
 import dataclasses
+import dis
 import functools
 import hashlib
 import types
@@ -11,6 +12,8 @@ import jax
 import numpy as np
 
 _MOST_LISTED = 4
+_OWN_METRICS = "jaxhankel.trials.metrics"
+_CONSTANT = int | float | complex | str | tuple | np.generic | np.ndarray | jax.Array
 
 
 def describe(value: Any, within: tuple[int, ...] = ()) -> str:
@@ -65,3 +68,36 @@ def _describe_array(array: Any) -> str:
         return describe(array.tolist())
     digest = hashlib.sha256(array.astype("<c16").tobytes()).hexdigest()[:12]
     return f"array(shape={array.shape}, digest={digest})"
+
+
+def outline(function: Any) -> str:
+    """A function by its code and the constants that it uses, but not by its name or its state."""
+    if isinstance(function, functools.partial):
+        return outline(function.func) + describe([function.args, function.keywords])
+    if hasattr(function, "__wrapped__"):
+        return outline(function.__wrapped__)
+    # The package's own metrics keep their meaning from release to release, whatever their code.
+    if not isinstance(function, types.FunctionType) or function.__module__ == _OWN_METRICS:
+        return getattr(function, "__name__", None) or describe(function)
+    code = function.__code__
+    outer = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
+    known = function.__globals__ | {name: cell.cell_contents for name, cell in outer.items()}
+    steps = _instructions(code)
+    read = {name for operation, name in steps if operation in ("LOAD_GLOBAL", "LOAD_DEREF")}
+    read -= {name for operation, name in steps if operation in ("STORE_GLOBAL", "STORE_DEREF")}
+    constants = {name: known[name] for name in read if isinstance(known.get(name), _CONSTANT)}
+    text = repr(steps) + describe([constants, function.__defaults__, function.__kwdefaults__])
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _instructions(code: types.CodeType) -> list[tuple[str, str]]:
+    steps = []
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, types.CodeType):
+            steps += _instructions(step.argval)
+        else:  # A set's order differs from process to process.
+            is_set = isinstance(step.argval, frozenset)
+            steps.append(
+                (step.opname, str(sorted(map(str, step.argval)) if is_set else step.argval))
+            )
+    return steps

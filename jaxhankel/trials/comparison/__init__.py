@@ -1,0 +1,1 @@
+"""The fixed experiments of `jaxhankel compare`, and their report."""

@@ -1,0 +1,39 @@
+"""The package's solvers by name, each as a function of the rank."""
+
+import re
+from collections.abc import Callable
+
+from jaxhankel.solvers.convex.anm import ANM
+from jaxhankel.solvers.convex.emac import EMaC
+from jaxhankel.solvers.gradient.pgd import PGD
+from jaxhankel.solvers.gradient.scaled_gd import ScaledGD
+from jaxhankel.solvers.gradient.symmetric_gd import SymmetricGD
+from jaxhankel.solvers.gradient.wirtinger import WirtingerGD
+from jaxhankel.solvers.protocol import Solver
+from jaxhankel.solvers.pursuit import ModePursuit
+from jaxhankel.solvers.reweighted.irls import IRLS
+from jaxhankel.solvers.thresholding.fiht import FIHT
+from jaxhankel.solvers.thresholding.iht import IHT
+from jaxhankel.solvers.thresholding.power_fiht import PowerFIHT
+from jaxhankel.solvers.thresholding.pwgd import PWGD
+from jaxhankel.solvers.wrappers.anderson import Anderson
+
+BUILT_IN: dict[str, Callable[[int], Solver]] = {
+    "FIHT": FIHT,
+    "PowerFIHT": PowerFIHT,
+    "Anderson(PowerFIHT)": lambda rank: Anderson(PowerFIHT(rank)),
+    "IHT": IHT,
+    "PWGD": PWGD,
+    "PGD": PGD,
+    "ScaledGD": ScaledGD,
+    "SymmetricGD": SymmetricGD,
+    "WirtingerGD": WirtingerGD,
+    "IRLS": IRLS,
+    "ModePursuit": ModePursuit,
+    "EMaC": lambda rank: EMaC(),
+    "ANM": lambda rank: ANM(),
+}
+
+
+def folder_name(solver: str) -> str:
+    return "-".join(re.findall(r"\w+", solver.lower()))

@@ -1,0 +1,1 @@
+"""Sharing a sweep between processes, and stopping them together."""

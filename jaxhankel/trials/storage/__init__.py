@@ -1,0 +1,1 @@
+"""What a sweep keeps on disk, and how it knows that a folder is its own."""
