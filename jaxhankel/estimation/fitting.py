@@ -8,7 +8,10 @@ search for an unknown rank changes shape at every move and so runs them on the h
 import math
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
+
+from jaxhankel.linalg import lapack
 
 Array = Any  # of NumPy or of JAX
 
@@ -123,11 +126,17 @@ def project(
 
     normal = gram(atoms, data.real) + xp.diag(xp.concatenate([ridge, ridge]) + jitter(data))
     pull = (atoms @ residual_of(guess).conj()).conj() - ridge * guess
-    correction = xp.linalg.solve(normal, xp.concatenate([pull.real, pull.imag]))
+    correction = _solve(normal, xp.concatenate([pull.real, pull.imag]))
     amplitudes = (guess + correction[:r] + 1j * correction[r:]) * active
     residual = residual_of(amplitudes)
     misfit = (residual @ residual.conj()).real / data.count
     return Fit(exponents, active, damped, amplitudes, atoms, residual, misfit)
+
+
+def _solve(matrix: Array, right: Array) -> Array:
+    if isinstance(matrix, np.ndarray):
+        return np.linalg.solve(matrix, right)
+    return (lapack.solve if matrix.ndim == 2 else jax.vmap(lapack.solve))(matrix, right)
 
 
 def jitter(data: Observations) -> Array:
@@ -155,7 +164,7 @@ def gauss_newton(fit: Fit, caution: Array, data: Observations) -> tuple[Fit, Arr
     curvature, eps = xp.diagonal(normal), np.finfo(ridge.dtype).eps
     brake = caution * curvature.reshape(2, -1)[:, r:] + 1e-2 * fit.misfit
     diagonal = xp.concatenate([ridge, brake[0], ridge, brake[1]]) + 8 * eps * (curvature + eps)
-    step = xp.linalg.solve(
+    step = _solve(
         normal + xp.diag(diagonal), xp.concatenate([pull.real, pull.imag]) * free
     ).reshape(2, d + 1, r)
     move = xp.stack([(step[0, a + 1] + 1j * step[1, a + 1]) / n for a, n in enumerate(data.shape)])
@@ -184,10 +193,11 @@ def usefulness(fit: Fit, data: Observations) -> Array:
     """The rise in the residual's energy without each mode, the other amplitudes refitted."""
     xp, r = fit.atoms.__array_namespace__(), len(fit.exponents)
     ridge = ridge_for(fit.amplitudes, fit.misfit) + jitter(data)
-    covariance = xp.linalg.inv(gram(fit.atoms, data.real) + xp.diag(xp.tile(ridge, 2)))
+    normal = gram(fit.atoms, data.real) + xp.diag(xp.tile(ridge, 2))
+    covariance = _solve(normal, xp.eye(2 * r, dtype=normal.dtype))
     blocks = xp.einsum("ikjk->kij", covariance.reshape(2, r, 2, r))
     parts = xp.stack([fit.amplitudes.real, fit.amplitudes.imag], 1)
-    return (parts * xp.linalg.solve(blocks, parts[..., None])[..., 0]).sum(1)
+    return (parts * _solve(blocks, parts[..., None])[..., 0]).sum(1)
 
 
 def parameter_counts(fit: Fit, data: Observations) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxhankel.linalg.numerics import epsilon, power, select
-from jaxhankel.support.settings import own_settings
+from jaxhankel.support.rules import with_rule
 
 _MOST_STEPS = 100
 # The Levenberg-Marquardt parameter grows by this when a step fails, and shrinks when one succeeds.
@@ -118,7 +118,7 @@ def _as_exponents(move: Array, shape: tuple[int, ...]) -> Array:
     return lax.complex(*parts)
 
 
-@jax.custom_jvp
+@with_rule
 def refine(start: Array, frame: Frame, signals: Array) -> tuple[Array, Array]:
     """The exponents where the misfit stops falling, and 1.0 if that was reached or else 0.0."""
     shape, eps = signals.shape[1:], epsilon(signals)
@@ -151,7 +151,6 @@ def refine(start: Array, frame: Frame, signals: Array) -> tuple[Array, Array]:
 
 
 @refine.defjvp
-@own_settings()
 def _refine_jvp(primals: tuple, tangents: tuple) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     # The descent stays zero as the signals move. Short of a minimum that says nothing, hence NaN.
     _, frame, signals = primals

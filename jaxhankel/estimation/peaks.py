@@ -6,6 +6,8 @@ import numpy as np
 import scipy.fft
 
 from jaxhankel.estimation.fitting import Array, Observations
+from jaxhankel.linalg.dft import fft
+from jaxhankel.linalg.numerics import resize
 
 _LARGE = 2**16  # grid points past which the transforms are most of the work
 
@@ -34,9 +36,7 @@ def matched_power(residual: Array, decay: Array, data: Observations) -> Array:
         grid[tuple(data.times)] = weighted / (abs(residual).max() or 1)
         return abs(scipy.fft.fftn(grid, fine_shape(data.shape))) ** 2
     grid = xp.zeros(data.shape, weighted.dtype).at[tuple(data.times)].add(weighted)
-    for axis, length in enumerate(fine_shape(data.shape)):
-        grid = xp.fft.fft(grid, length, axis)
-    return abs(grid) ** 2
+    return abs(fft(resize(grid, fine_shape(data.shape)), grid.ndim)) ** 2
 
 
 def exponent_at(index: Array, decay: Array, shape: tuple[int, ...]) -> Array:

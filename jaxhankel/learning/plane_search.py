@@ -21,7 +21,7 @@ def search_plane(x: Array, previous: Array, factors: Factors, samples: Samples) 
     """
     zs = jnp.stack([x, samples.correction(x), x - previous])
     images = jax.vmap(lambda z: _through_tangent(z, factors))(zs)
-    misfits = jax.vmap(samples.measure)(images).at[0].add(-samples.values)
+    misfits = jax.vmap(samples.measure)(images).at[0].add(-samples.recorded)
     w, data_weights = loss_weights(factors, samples)
     # ‖P_S H z‖² = ⟨z, H† P_S H z⟩ in the weights w, so the distance to Hankel form needs no matrix.
     structure = inner(w * (zs - images), images)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxhankel.linalg.dft import fft, ifft
 from jaxhankel.linalg.numerics import resize
 
 _LONGEST_VECTORISED = 3600
@@ -38,14 +39,14 @@ def folded_fft(x: Array, length: int, folds: int) -> Array:
     _, count, short = twiddles.shape
     blocks = resize(x, (count * short,)).reshape(*x.shape[:-1], 1, count, short)
     folded = sum(blocks[..., j, :] * twiddles[:, j] for j in range(count))
-    return jnp.fft.fft(folded).reshape(*x.shape[:-1], length)
+    return fft(folded).reshape(*x.shape[:-1], length)
 
 
 def folded_ifft(spectra: Array, points: int, folds: int) -> Array:
     """The first `points` points of the inverse of `folded_fft`."""
     *leading, length = spectra.shape
     twiddles = _twiddles(length, folds, points, spectra).conj() / folds
-    parts = jnp.fft.ifft(spectra.reshape(*leading, folds, -1))
+    parts = ifft(spectra.reshape(*leading, folds, -1))
     # As a reduction this is computed once. A chain of sums would be fused into every user.
     blocks = (parts[..., None, :] * twiddles).sum(-3)
     return blocks.reshape(*leading, -1)[..., :points]

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.support.settings import own_settings
+
 Shape = tuple[int, ...]
 
 
@@ -31,6 +33,7 @@ def root(x: Array) -> Array:
     return jnp.where(x == 0, 0, jnp.sqrt(jnp.where(x == 0, 1, x)))
 
 
+@own_settings()
 def relative_error(estimate: ArrayLike, truth: ArrayLike) -> Array:
     """‖estimate − truth‖ / ‖truth‖ at any scale; zero if both are zero."""
     estimate, truth = jnp.asarray(estimate), jnp.asarray(truth)
@@ -67,8 +70,8 @@ def select(condition: Array, if_true: Any, if_false: Any) -> Any:
 def after(x: Array, earlier: Any) -> Array:
     """x, made to wait for `earlier`.
 
-    XLA's CPU backend can deadlock when it runs as many threaded FFTs or batched LAPACK calls at
-    once as it has threads, and only a true data dependence keeps two of them apart.
+    Threaded FFTs that run side by side compete for XLA's threads, and only a true data dependence
+    keeps two of them apart.
     """
     corner = jax.tree.leaves(earlier)[0].ravel()[0].real
     return x + (0 * corner).astype(x.real.dtype)

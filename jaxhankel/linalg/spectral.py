@@ -1,30 +1,31 @@
 """Functions of a Hermitian matrix, with a derivative that stays finite at repeated eigenvalues."""
 
-import functools
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import divide, epsilon
 from jaxhankel.linalg.tall import matmul
+from jaxhankel.support.rules import with_rule
 
 Function = Callable[[Array], Array]
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def map_eigenvalues(function: Function, matrix: Array) -> Array:
-    values, vectors = jnp.linalg.eigh(matrix)
+@with_rule
+def map_eigenvalues(matrix: Array, *, function: Function) -> Array:
+    values, vectors = lapack.eigh(matrix)
     return matmul(vectors * function(values), vectors.conj().T)
 
 
 @map_eigenvalues.defjvp
 def _map_eigenvalues_jvp(
-    function: Function, primals: tuple[Array], tangents: tuple[Array]
+    primals: tuple[Array], tangents: tuple[Array], function: Function
 ) -> tuple[Array, Array]:
     # In the eigenbasis each entry is scaled by a divided difference, which at a tie is the slope.
-    values, vectors = jnp.linalg.eigh(*primals)
+    values, vectors = lapack.eigh(*primals)
     mapped, slopes = jax.jvp(function, (values,), (jnp.ones_like(values),))
     gaps = values[:, None] - values
     tied = jnp.abs(gaps) <= epsilon(values) ** 0.5 * jnp.abs(values)
@@ -36,4 +37,8 @@ def _map_eigenvalues_jvp(
 
 def surviving_share(gram: Array) -> Array:
     """max(1 − G^(−1/2), 0): what a soft threshold of 1 leaves of each singular direction."""
-    return map_eigenvalues(lambda squares: 1 - jnp.maximum(squares, 1) ** -0.5, gram)
+    return map_eigenvalues(gram, function=_surviving)
+
+
+def _surviving(squares: Array) -> Array:
+    return 1 - jnp.maximum(squares, 1) ** -0.5

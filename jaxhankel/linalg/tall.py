@@ -4,12 +4,9 @@ A tall matrix is stored as its columns, shape (r, *grid), so that the long axes 
 products are done as one real block product, which XLA's CPU backend runs twice as fast.
 """
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Complex
-
-from jaxhankel.linalg.numerics import after, epsilon
 
 Columns = Complex[Array, "r *grid"]
 _LARGEST_IN_LINE = 12
@@ -58,23 +55,3 @@ def polish(basis: Columns) -> Columns:
     """One Newton step towards orthonormality, which squares a small error in it."""
     gram = inner(basis, basis)
     return combine(basis, (3 * jnp.eye(len(basis), dtype=gram.dtype) - gram) / 2)
-
-
-def _qr(columns: Columns) -> tuple[Columns, Array]:
-    q, r = jnp.linalg.qr(columns.reshape(len(columns), -1).T)
-    return q.T.reshape(columns.shape), r
-
-
-@jax.custom_jvp
-def orthonormalize(columns: Columns) -> Columns:
-    """An orthonormal basis of the columns' span. Its derivative is that of the span alone."""
-    return _qr(columns)[0]
-
-
-@orthonormalize.defjvp
-def _orthonormalize_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    # QR's own rule divides by R, which is singular when the columns are dependent.
-    q, r = _qr(*primals)
-    with jax.default_matmul_precision("highest"):
-        inverse = jnp.linalg.pinv(r, rtol=epsilon(r) ** (2 / 3))
-    return after(q, inverse), combine(reject(*tangents, q), inverse)

@@ -1,10 +1,12 @@
 """Orthonormal columns from a Gram matrix, by one Cholesky factor."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxhankel.linalg.numerics import epsilon
+from jaxhankel.linalg import lapack
+from jaxhankel.linalg.numerics import divide, epsilon
 from jaxhankel.linalg.tall import Columns, combine, inner
+from jaxhankel.support import control
 
 
 def resolution(gram: Array) -> float:
@@ -22,8 +24,7 @@ def triangle_and_inverse(gram: Array) -> tuple[Array, Array]:
     # Shrinking the cosines guards the factor as a shift of the diagonal would, but it leaves no
     # bias once the columns are orthogonal, whatever their lengths.
     guarded = gram * (1 - resolution(gram) * (1 - eye)) + floor * eye
-    lower = lax.linalg.cholesky(guarded, symmetrize_input=False)
-    inverse = lax.linalg.triangular_solve(lower, eye + 0j, left_side=True, lower=True)
+    lower, inverse = lapack.cholesky_and_inverse(guarded)
     return lower.conj().T, inverse.conj().T
 
 
@@ -32,6 +33,11 @@ def whitener(gram: Array) -> Array:
     return triangle_and_inverse(gram)[1]
 
 
-def whiten(columns: Columns) -> Columns:
-    """An orthonormal basis of the span. The second pass finds what the first one's G rounds off."""
-    return lax.fori_loop(0, 2, lambda _, y: combine(y, whitener(inner(y, y))), columns)
+def whiten(columns: Columns, passes: int = 2) -> Columns:
+    """An orthonormal basis of the span. Each pass finds what the G of the one before rounds off."""
+    return control.fori_loop(0, passes, lambda _, y: combine(y, whitener(inner(y, y))), columns)
+
+
+def whiten_fully(columns: Columns) -> Columns:
+    """`whiten` at any scale and condition number. Columns that are exactly zero stay zero."""
+    return whiten(columns * divide(1, jnp.abs(columns).max()), passes=5)

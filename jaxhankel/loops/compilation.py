@@ -5,8 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
-
-from jaxhankel.loops.inputs import is_traced
+from jax.extend.core import get_opaque_trace_state
 
 # A solve is hundreds of small kernels. XLA's older emitters compile them in half the time.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
@@ -23,10 +22,11 @@ def _has_quick_emitters() -> bool:
     return True
 
 
-@jax.jit
-def _constant() -> int:
-    """Inside a transformation that stages its work, even this is a tracer."""
-    return 0
+def _is_outermost() -> bool:
+    """Whether no transformation is under way, not even one that only a closure takes part in."""
+    here = get_opaque_trace_state()
+    with jax.core.eval_context():
+        return here == get_opaque_trace_state()
 
 
 def quick_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -34,8 +34,8 @@ def quick_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any
     plain = jax.jit(function, **options)
     quick = jax.jit(function, compiler_options=_QUICK, **options)
 
-    def call(*arguments: Any) -> Any:
-        nested = is_traced(arguments, _constant())  # only an outermost jit may carry options
-        return (plain if nested or not _has_quick_emitters() else quick)(*arguments)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        nested = not _is_outermost()  # only an outermost jit may carry options
+        return (plain if nested or not _has_quick_emitters() else quick)(*arguments, **keywords)
 
     return call

@@ -1,76 +1,159 @@
 """Derivatives of a converged solve, from its fixed point rather than its steps.
 
 If v = F(v, θ) then dv = (I − ∂F/∂v)⁻¹ (∂F/∂θ) dθ. The inverse is summed as a geometric series,
-which converges as fast as the solver did and stores nothing of its steps.
+which converges as fast as the solver did and stores nothing of its steps. The rule uses v with its
+own derivative, so it can be differentiated in its turn.
 """
 
+import functools
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.flatten_util import ravel_pytree
+from jax.tree_util import Partial
+from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import epsilon, power, select
-from jaxhankel.loops.inputs import Prepared
+from jaxhankel.linalg.numerics import epsilon, relative_error, select
+from jaxhankel.linalg.undefined import without_derivative
+from jaxhankel.loops.inputs import Prepared, is_traced
 from jaxhankel.loops.progress import Progress, for_step
 from jaxhankel.loops.solution import Solution, Status
+from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support import control
+from jaxhankel.support.closures import with_open_closure
+from jaxhankel.support.rules import with_rule
 
-_MAX_TERMS = 2000
+# A signal that is further than this from the fixed point does not have its derivative.
+_NEAR = 1e-3
+# The series ends at a tenth of the solve's last change, and has failed if it cannot get under this.
+_ROUGHEST_TERM = 1e-4
+# It may take twice the solve's `max_iter` terms, and at least this many.
+_FEWEST_TERMS = 150
+# A sum that grows to this many times its first term is given up at once.
+_LARGEST_SUM = 1e5
 
 
-@jax.custom_jvp
+class _Series(NamedTuple):
+    tolerance: Array
+    most_terms: Array
+
+
 def differentiable(
-    solution: Solution, solver: Solver, problem: Prepared, progress: Progress
+    solution: Solution,
+    solver: Solver,
+    problem: Prepared,
+    progress: Progress,
+    max_iter: ArrayLike,
+    closed_over: Any,
 ) -> Solution:
-    """The solution, with the derivative of its fixed point; zero if the solve diverged."""
-    return solution
+    """The solution, with the derivative of its fixed point.
 
-
-@differentiable.defjvp
-def _differentiable_jvp(primals: tuple, tangents: tuple) -> tuple[Solution, Solution]:
-    solution, solver, problem, progress = primals
-    if solver.fixed_point(progress.state) is None:
-        raise TypeError(
-            f"solve has no derivative with {type(solver).__name__}: use IHT or FIHT, or unroll"
-        )
+    That is zero if the solve diverged or its input was bad, and NaN if it reached no fixed point.
+    `closed_over` holds the values that the solver's code uses besides its fields.
+    """
     failed = (progress.status == Status.DIVERGED) | (progress.status == Status.BAD_INPUT)
-    harmless = jax.tree.map(jnp.zeros_like, progress.state)
-    variables, iterate = solver.fixed_point(select(failed, harmless, progress.state))
+    state = select(failed, jax.tree.map(jnp.zeros_like, progress.state), progress.state)
+    if (equation := solver.fixed_point(state)) is None:
+        return _refuse(solution, (solver, problem, closed_over), name=type(solver).__name__)
 
-    def step(variables: tuple, solver: Solver, problem: Prepared) -> tuple:
-        last = for_step(solver, jnp.maximum(progress.iterations - 1, 0), problem.samples)
-        return iterate(last, variables, problem.samples)
+    given = solver, problem.samples, state, jnp.maximum(progress.iterations - 1, 0)
+    step = Partial(_step)
+    if is_traced(closed_over):
+        step = with_open_closure(_step, equation[0], *given)
+    exists = failed | _has_settled(solver, progress) & solver.has_derivative(state)
+    tolerance = jnp.clip(progress.change / 10, epsilon(progress.change) ** 0.7, _ROUGHEST_TERM)
+    terms = jnp.maximum(2 * jnp.asarray(max_iter, float), _FEWEST_TERMS)
+    series = _Series(tolerance, jnp.where(exists & ~failed, terms, 0))
+    signal = _fixed(equation[0], step, given, series, order=1)[0]
 
-    def results(signal: Array, problem: Prepared) -> tuple[Array, Array]:
-        return problem.restore(signal), problem.samples.residual(signal)
+    def derived(value: Array, like: Array, exists: ArrayLike = exists) -> Array:
+        like = without_derivative(jnp.where(failed, 0, like), ~jnp.asarray(exists))
+        return _with_derivative_of(value, jnp.broadcast_to(like, value.shape))
 
-    with jax.default_matmul_precision("highest"):
-        _, push = jax.jvp(lambda *given: step(variables, *given), (solver, problem), tangents[1:3])
-        _, jacobian = jax.linearize(lambda v: step(v, solver, problem), variables)
-        flat, unravel = ravel_pytree(push)
-        moved = lax.custom_linear_solve(
-            lambda v: v - ravel_pytree(jacobian(unravel(v)))[0], flat, _sum_series, _sum_series
-        )
-        _, changes = jax.jvp(results, (variables[0], problem), (unravel(moved)[0], tangents[2]))
-    signal, residual = (jnp.where(failed, 0, change) for change in changes)
-    return solution, tangents[0].replace(signal=signal, residual=residual)
+    residual, history = problem.samples.residual(signal), solution.history
+    return solution.replace(
+        signal=derived(solution.signal, problem.restore(signal)),
+        residual=derived(solution.residual, residual),
+        history=None if history is None else derived(history, residual, exists=failed),
+    )
 
 
-def _sum_series(apply: Callable[[Array], Array], b: Array) -> Array:
-    """Solve apply(v) = b by Richardson's iteration. NaN if the fixed point repels it."""
+def _has_settled(solver: Solver, progress: Progress) -> Array:
+    """Whether the signal that the solve returns is a fixed point, to the accuracy asked for."""
+    settled = (progress.status == Status.CONVERGED) | (progress.change < _NEAR)
+    if solver.keeps_best:
+        settled &= relative_error(progress.best_signal, progress.state.signal) < _NEAR
+    return settled
+
+
+def _step(variables: tuple, solver: Solver, samples: Samples, state: Any, layer: Array) -> tuple:
+    _, iterate = solver.fixed_point(state)  # type: ignore[misc]
+    return iterate(for_step(solver, layer, samples), variables, samples)
+
+
+@with_rule
+def _fixed(variables: tuple, step: Partial, given: tuple, series: _Series, *, order: int) -> tuple:
+    """Variables for which step(variables, *given) = variables, with the derivative that follows."""
+    return variables
+
+
+@_fixed.defjvp
+def _fixed_jvp(primals: tuple, tangents: tuple, order: int) -> tuple[tuple, tuple]:
+    if order > 2:
+        raise NotImplementedError("solve has first and second derivatives only: use unroll")
+    variables = _fixed(*primals, order=order + 1)
+    _, step, (solver, samples, *frozen), series = primals
+
+    def from_given(step: Partial, solver: Solver, samples: Samples) -> tuple:
+        return step(variables, solver, samples, *frozen)
+
+    _, push = jax.jvp(from_given, (step, solver, samples), (tangents[1], *tangents[2][:2]))
+    _, jacobian = jax.linearize(lambda v: step(v, solver, samples, *frozen), variables)
+    flat, unravel = ravel_pytree(push)
+    solve = functools.partial(_sum_series, series)
+    moved = lax.custom_linear_solve(
+        lambda v: v - ravel_pytree(jacobian(unravel(v)))[0], flat, solve, solve
+    )
+    return variables, unravel(moved)
+
+
+def _sum_series(series: _Series, apply: Callable[[Array], Array], b: Array) -> Array:
+    """Solve apply(v) = b by Richardson's iteration. NaN if the fixed point does not attract it."""
 
     def add_term(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         v, _, terms = carry
         term = b - apply(v)
-        return v + term, power(term).sum(), terms + 1
+        return v + term, relative_error(v + term, v), terms + 1
 
-    size = power(b).sum()
-    target = epsilon(size) ** 1.4 * size
-    v, left, _ = lax.while_loop(
-        lambda carry: (carry[1] > target) & (carry[2] < _MAX_TERMS),
-        add_term,
-        (b, size, jnp.array(0)),
-    )
-    return jnp.where(left <= size, v, jnp.nan)
+    def goes_on(carry: tuple[Array, Array, Array]) -> Array:
+        v, change, terms = carry
+        return (change > series.tolerance) & (terms < series.most_terms) & is_bounded(v)
+
+    def is_bounded(v: Array) -> Array:
+        return jnp.abs(v).max() <= _LARGEST_SUM * jnp.abs(b).max()
+
+    first = b, jnp.ones_like(series.tolerance), jnp.array(0)
+    v, change, _ = control.while_loop(goes_on, add_term, first)
+    return jnp.where((change <= _ROUGHEST_TERM) | (series.most_terms == 0), v, jnp.nan)
+
+
+@with_rule
+def _with_derivative_of(value: Array, like: Array) -> Array:
+    return value
+
+
+_with_derivative_of.defjvp(lambda primals, tangents: (_with_derivative_of(*primals), tangents[1]))
+
+
+@with_rule
+def _refuse(solution: Solution, depends_on: Any, *, name: str) -> Solution:
+    return solution
+
+
+@_refuse.defjvp
+def _refuse_jvp(primals: tuple, tangents: tuple, name: str) -> tuple[Solution, Solution]:
+    raise TypeError(f"solve has no derivative with {name}: use IHT, FIHT or their kin, or unroll")

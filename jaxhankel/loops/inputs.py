@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from jaxhankel.linalg.numerics import Shape, over_real, resize, root, with_precision
+from jaxhankel.linalg.undefined import without_derivative
 from jaxhankel.operators.measurements import MeasuredSamples, Measurements
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver
@@ -145,6 +146,10 @@ def prepare(solver: Solver, inputs: Inputs) -> Prepared:
     largest = jax.lax.stop_gradient(jnp.maximum(jnp.abs(values.real), jnp.abs(values.imag)).max())
     largest = jnp.where(largest > 0, largest, 1)
     samples = Samples(over_real(values, largest), weights)
+    if jnp.issubdtype(getattr(mask, "dtype", bool), jnp.floating):
+        samples = _open_to_more(
+            samples, jnp.where(valid, y, 0).astype(complex_dtype), largest, solver
+        )
     if isinstance(mask, Measurements):
         samples = MeasuredSamples(samples.values, weights, operator=with_precision(mask, dtype))
     rms = root(samples.mean_power())
@@ -152,5 +157,22 @@ def prepare(solver: Solver, inputs: Inputs) -> Prepared:
 
     if start is not None:
         start = over_real(jnp.where(valid, start, 0).astype(complex_dtype), largest * rms)
-    samples = samples.replace(values=over_real(samples.values, rms), guess=start)
+    values, withheld = jax.tree.map(lambda v: over_real(v, rms), (samples.values, samples.withheld))
+    samples = samples.replace(values=values, withheld=withheld, guess=start)
     return Prepared(samples, largest * rms, like, valid)
+
+
+def _open_to_more(samples: Samples, y: Array, unit: Array, solver: Solver) -> Samples:
+    """Give each zero weight its one-sided derivative, from the value that `y` holds there.
+
+    A point with no usable value, not finite or too large to square, can never count.
+    """
+    absent = samples.weights == 0
+    size = jnp.maximum(jnp.abs(y.real), jnp.abs(y.imag)) / unit
+    usable = absent & (size < jnp.finfo(unit.dtype).max ** 0.25)
+    if solver.weighs_samples:
+        weights = jnp.where(absent & ~usable, 0, samples.weights)
+        return samples.replace(weights=weights, withheld=over_real(jnp.where(usable, y, 0), unit))
+    jumps = usable & (size > 0)  # a gap that is filled with zero offers no sample
+    weights = jnp.where(absent & ~jumps, 0, samples.weights)
+    return samples.replace(weights=without_derivative(weights, jumps))

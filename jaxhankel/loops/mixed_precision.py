@@ -4,12 +4,13 @@ import functools
 import math
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxhankel.linalg.numerics import epsilon, with_precision
 from jaxhankel.loops.inputs import Prepared
 from jaxhankel.loops.progress import Progress, Stopping, advance, begin
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support import control
 
 # On shorter signals single precision saves too little to repay its compilation.
 _FEWEST_POINTS = 2000
@@ -45,7 +46,7 @@ def begin_in_single_precision(
         return progress.running & has_steps & ~near & ~at_noise_floor
 
     first = begin(solver, single, key, stopping, history)
-    progress, _, _ = lax.while_loop(
+    progress, _, _ = control.while_loop(
         goes_on,
         lambda carry: (step(carry[0]), carry[0].change, carry[0].residual),
         (first, first.change, first.residual),

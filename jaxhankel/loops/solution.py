@@ -59,7 +59,8 @@ class Solution(Pytree):
         residual: The relative residual on the samples, or the solver's own measure.
         status: A `Status` code.
         rank: The rank of the last iterate, for solvers that have one.
-        history: If asked for, the residual after each step, and NaN past the last.
+        history: If asked for, the residual after each step, and NaN past the last. Under
+            `jax_debug_nans` the final residual stands there instead.
         signals: If asked of `unroll`, the signal after each layer.
     """
 

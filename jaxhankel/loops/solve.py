@@ -1,23 +1,30 @@
 """Run a solver until it converges."""
 
 import functools
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.implicit import differentiable
-from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare
+from jaxhankel.loops.inputs import Inputs, Prepared, check_shapes, check_values, prepare
+from jaxhankel.loops.meshes import sharded_by_compiler
 from jaxhankel.loops.mixed_precision import begin_in_single_precision, gains_from_single_precision
 from jaxhankel.loops.progress import Stopping, advance, begin, finish
 from jaxhankel.loops.solution import Solution
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support import control
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.blas import single_threaded_blas
+from jaxhankel.support.closures import with_open_closure
+from jaxhankel.support.settings import own_settings
 
 
+@own_settings()
 def solve(
     solver: Solver,
     y: ArrayLike,
@@ -33,8 +40,9 @@ def solve(
 ) -> Solution:
     """Rebuild a signal from its samples. Works under `jit` and `vmap`.
 
-    With `IHT` and `FIHT` the result has derivatives with respect to `y`, positive weights in
-    `mask` and the solver's leaves. They are those of the fixed point, so solve to a tight `tol`.
+    With `IHT`, `FIHT` and their kin the result has first and second derivatives with respect to
+    `y`, the weights in `mask`, the solver's leaves and whatever its functions close over. They are
+    those of the fixed point, so solve to a tight `tol`.
 
     Args:
         solver: The method, such as `FIHT(rank=4)`.
@@ -59,13 +67,16 @@ def solve(
     stopping = Stopping.checked(tol, residual_tol, max_iter)
     check_values(solver, inputs)
     length = whole_number("max_iter", max_iter, least=0) if history else None
-    run = functools.partial(_solve, solver, inputs, stopping, key, length, mixed_precision)
+    options = {"mixed_precision": mixed_precision, "nan_is_error": jax.debug_nans.value}
+    loop = functools.partial(_solve, history=length, **options)
+    run = functools.partial(sharded_by_compiler, loop, solver, inputs, stopping, key)
     if not solver.promotes or jax.default_backend() != "cpu":
         return run()
     with single_threaded_blas():  # FIHT gives LAPACK only small matrices
         return jax.block_until_ready(run())
 
 
+@own_settings()
 def solve_checked(
     solver: Solver,
     inputs: Inputs,
@@ -73,21 +84,29 @@ def solve_checked(
     key: Array | None,
     history: int | None = None,
     mixed_precision: bool = True,
+    nan_is_error: bool = False,
 ) -> Solution:
     """`solve`, for inputs whose shapes are known to be right."""
-    with jax.default_matmul_precision("highest"):
-        problem = prepare(solver, inputs)
-        frozen = lax.stop_gradient((solver, problem))  # derivatives come from the fixed point
-        if mixed_precision and gains_from_single_precision(solver, problem):
-            progress = begin_in_single_precision(*frozen, key, stopping, history)
-        else:
-            progress = begin(*frozen, key, stopping, history)
-        progress = lax.while_loop(
+
+    def run(solver: Solver, problem: Prepared, stopping: Stopping, key: Array | None) -> Any:
+        early = mixed_precision and gains_from_single_precision(solver, problem)
+        start = begin_in_single_precision if early else begin
+        progress = control.while_loop(
             lambda progress: progress.running,
-            lambda progress: advance(frozen[0], frozen[1].samples, progress, stopping),
-            progress,
+            lambda progress: advance(solver, problem.samples, progress, stopping),
+            start(solver, problem, key, stopping, history),
         )
-        return differentiable(finish(*frozen, progress), solver, problem, progress)
+        return finish(solver, problem, progress), progress
+
+    problem = prepare(solver, inputs)
+    given = solver, problem, stopping, key
+    # Derivatives come from the fixed point, so none may enter the steps, not even by a closure.
+    steps = with_open_closure(run, *given)
+    solution, progress = lax.stop_gradient(steps)(*lax.stop_gradient(given))
+    if history and nan_is_error:
+        taken = jnp.arange(history) < solution.iterations
+        solution = solution.replace(history=jnp.where(taken, solution.history, solution.residual))
+    return differentiable(solution, solver, problem, progress, stopping.max_iter, steps)
 
 
-_solve = quick_jit(solve_checked, static_argnames=("history", "mixed_precision"))
+_solve = quick_jit(solve_checked, static_argnames=("history", "mixed_precision", "nan_is_error"))

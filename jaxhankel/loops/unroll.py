@@ -5,19 +5,24 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg.undefined import without_derivative
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.inputs import Inputs, check_shapes, check_values, prepare
+from jaxhankel.loops.meshes import sharded_by_compiler
 from jaxhankel.loops.progress import DIVERGED_RESIDUAL, first_state, for_step
 from jaxhankel.loops.solution import Solution, Status
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import check_schedules_fit
+from jaxhankel.support import control
 from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.settings import own_settings
 
 
+@own_settings()
 def unroll(
     solver: Solver,
     y: ArrayLike,
@@ -43,27 +48,32 @@ def unroll(
     layers = whole_number("layers", layers, least=0)
     check_schedules_fit(solver, layers)
     check_values(solver, inputs)
-    return _unroll(solver, inputs, key, layers, every_layer, remat)
+    loop = functools.partial(_unroll, layers=layers, every_layer=every_layer, remat=remat)
+    return sharded_by_compiler(loop, solver, inputs, key)
 
 
 @functools.partial(quick_jit, static_argnames=("layers", "every_layer", "remat"))
-@jax.default_matmul_precision("highest")
+@own_settings()
 def _unroll(
     solver: Solver, inputs: Inputs, key: Array | None, layers: int, every_layer: bool, remat: bool
 ) -> Solution:
     problem = prepare(solver, inputs)
     samples = problem.samples
 
+    def restore(signal: Array, state: Any) -> Array:
+        smooth = solver.has_derivative(state) | ~problem.valid
+        return without_derivative(problem.restore(signal), ~smooth)
+
     def layer(state: Any, index: Array) -> tuple[Any, Any]:
         current = for_step(solver, index, samples)
         state = current.step(state, samples)
-        signal = problem.restore(state.signal) if every_layer else None
+        signal = restore(state.signal, state) if every_layer else None
         return state, (current.residual(state, samples), signal)
 
     state, first_residual = first_state(solver, samples, key)
     if remat:
         layer = jax.checkpoint(layer, prevent_cse=False)
-    state, (history, signals) = lax.scan(layer, state, jnp.arange(layers))
+    state, (history, signals) = control.scan(layer, state, jnp.arange(layers))
 
     residual = history[-1] if layers else first_residual
     finite = jnp.isfinite(state.signal).all()
@@ -71,7 +81,7 @@ def _unroll(
         finite & (residual < DIVERGED_RESIDUAL), int(Status.OUT_OF_STEPS), int(Status.DIVERGED)
     )
     return Solution(
-        signal=problem.restore(jnp.where(finite & problem.valid, state.signal, 0)),
+        signal=restore(jnp.where(finite & problem.valid, state.signal, 0), state),
         iterations=jnp.array(layers, jnp.int32),
         residual=residual,
         status=jnp.where(problem.valid, status, int(Status.BAD_INPUT)).astype(jnp.int32),

@@ -2,13 +2,15 @@
 
 from typing import NamedTuple
 
-import jax
 from jax import Array
 from jaxtyping import Complex, Float
 
+from jaxhankel.linalg.derivatives import true_vectors
 from jaxhankel.linalg.fourier import transform
 from jaxhankel.linalg.numerics import Shape, in_turn
 from jaxhankel.linalg.tall import Columns, matmul, reject, scale
+from jaxhankel.support.rules import with_rule
+from jaxhankel.support.settings import own_settings
 
 
 class Basis(NamedTuple):
@@ -29,6 +31,7 @@ class Factors(NamedTuple):
     values: Float[Array, " r"]
 
     @classmethod
+    @own_settings()
     def of(cls, sides: tuple[Columns, ...], values: Array) -> "Factors":
         """Factors from the columns of U and W, or of U alone."""
         shape = grid_shape(sides[0].shape[1:], sides[-1].shape[1:])
@@ -44,6 +47,7 @@ class Factors(NamedTuple):
         """The grids that index the rows and the columns."""
         return self.vectors[0].shape[1:], self.vectors[-1].shape[1:]
 
+    @own_settings()
     def dense(self) -> Complex[Array, "n1 n2"]:
         r = len(self.values)
         left = scale(self.vectors[0], self.values).reshape(r, -1)
@@ -55,7 +59,7 @@ def grid_shape(rows: Shape, columns: Shape) -> Shape:
     return tuple(n1 + n2 - 1 for n1, n2 in zip(rows, columns, strict=True))
 
 
-@jax.custom_jvp
+@with_rule
 def spans(factors: Factors) -> tuple[Basis, ...]:
     """The sides, for uses that depend only on the subspaces they span.
 
@@ -69,6 +73,6 @@ def spans(factors: Factors) -> tuple[Basis, ...]:
 def _spans_jvp(
     primals: tuple[Factors], tangents: tuple[Factors]
 ) -> tuple[tuple[Basis, ...], tuple[Basis, ...]]:
-    (factors,), (change,) = primals, tangents
-    turned = tuple(map(reject, change.vectors, factors.vectors))
-    return factors.sides, Factors.of(turned, change.values).sides
+    sides, (change,) = true_vectors(primals[0].sides, None), tangents
+    turned = tuple(reject(d, side.vectors) for d, side in zip(change.vectors, sides, strict=True))
+    return sides, Factors.of(turned, change.values).sides

@@ -18,6 +18,7 @@ from jaxhankel.linalg.tall import Columns, scale
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import Factors, grid_shape
 from jaxhankel.support.pytree import Pytree, static
+from jaxhankel.support.settings import own_settings
 
 Pencil = int | Shape | None
 
@@ -64,6 +65,7 @@ class Hankel(Pytree):
         """(H z) conj(W), the form of product that factors U Σ Wᵀ call for."""
         return self.correlate(transform(vectors, self.signal.shape), self.rows)
 
+    @own_settings()
     def correlate(self, spectra: Columns, rows: Shape) -> Columns:
         """`times_conjugate` from the transforms of W, for whichever side has these rows."""
         return invert(transform(self.signal, self.signal.shape) * spectra.conj(), rows)
@@ -102,6 +104,7 @@ def antidiagonal_weights(shape: Shape, pencil: Pencil = None, dtype: DTypeLike =
     return functools.reduce(lambda outer, w: outer[..., None] * w, weights)
 
 
+@own_settings()
 def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = None) -> Array:
     """H* L, the sums of the antidiagonals. A dense L needs the signal's `shape`."""
     if isinstance(matrix, Factors):
@@ -117,6 +120,7 @@ def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
     return jnp.zeros(math.prod(shape), matrix.dtype).at[indices].add(matrix).reshape(shape)
 
 
+@own_settings()
 def hankel_average(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = None) -> Array:
     """H† L, the signal whose Hankel matrix is nearest to L. A dense L needs its `shape`."""
     rows = matrix.pencil[0] if isinstance(matrix, Factors) else pencil
@@ -128,6 +132,7 @@ def over_weights(sums: Array, pencil: Pencil = None) -> Array:
     return over_real(sums, antidiagonal_weights(sums.shape, pencil, sums.real.dtype))
 
 
+@own_settings()
 def reweight(signal: Array, pencil: Pencil = None, exponent: float = 1) -> Array:
     """D x, or another power of D applied to x."""
     weights = antidiagonal_weights(signal.shape, pencil, signal.real.dtype)

@@ -15,6 +15,7 @@ from jaxhankel.linalg.numerics import Shape, power, resize
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.support.pytree import Pytree, static
+from jaxhankel.support.settings import own_settings
 
 _PROBES = 32
 
@@ -36,6 +37,7 @@ class Measurements(Pytree):
     shape: Shape = static()
     gain: Any = None
 
+    @own_settings()
     def __post_init__(self) -> None:
         shape = (self.shape,) if isinstance(self.shape, int) else tuple(self.shape)
         vars(self).update(shape=shape, forward=_traced(self.forward), adjoint=_traced(self.adjoint))
@@ -45,6 +47,7 @@ class Measurements(Pytree):
             vars(self).update(gain=energies.mean() / math.prod(shape))
 
     @classmethod
+    @own_settings()
     def from_matrix(cls, matrix: ArrayLike, shape: Shape | None = None) -> "Measurements":
         """The measurements `matrix @ x.ravel()`. Give `shape` for a signal of several axes."""
         matrix = jnp.asarray(matrix)

@@ -6,11 +6,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg.derivatives import mixed, stretch, true_vectors
 from jaxhankel.linalg.numerics import divide, epsilon
-from jaxhankel.linalg.tall import combine, inner
 from jaxhankel.operators.factors import Basis, Factors
+from jaxhankel.support.rules import with_rule
+from jaxhankel.support.settings import own_settings
 
 
+@own_settings()
 def shrink(factors: Factors, function: Callable[[Array], Array]) -> Factors:
     """Replace the singular values σ by function(σ). The derivative holds at repeated ones."""
     values = factors.values
@@ -24,21 +27,17 @@ def shrink(factors: Factors, function: Callable[[Array], Array]) -> Factors:
         jnp.diagonal(jacobian)[:, None] - jacobian,
     )
     gain = divide(slopes * (values[:, None] + values), shrunk[:, None] + shrunk)
-    return Factors(_reweigh_mixing(factors.sides, gain.astype(values.dtype)), shrunk)
+    return Factors(_reweigh_mixing(factors, gain.astype(values.dtype)), shrunk)
 
 
-@jax.custom_jvp
-def _reweigh_mixing(sides: tuple[Basis, ...], gain: Array) -> tuple[Basis, ...]:
-    """The identity; in the derivative it scales the Hermitian part of U* dU by `gain`."""
-    return sides
+@with_rule
+def _reweigh_mixing(factors: Factors, gain: Array) -> tuple[Basis, ...]:
+    """The sides; in the derivative it scales the Hermitian part of U* dU by `gain`."""
+    return factors.sides
 
 
 @_reweigh_mixing.defjvp
 def _reweigh_mixing_jvp(primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
-    sides, gain = primals
-    changes = []
-    for side, change in zip(sides, tangents[0], strict=True):
-        mixing = inner(side.vectors, change.vectors)
-        extra = (mixing + mixing.conj().T) / 2 * (gain - 1)
-        changes.append(Basis(*(d + combine(x, extra) for x, d in zip(side, change, strict=True))))
-    return sides, tuple(changes)
+    sides, gain = true_vectors(*primals[0]), primals[1]
+    pairs = zip(sides, tangents[0].sides, strict=True)
+    return sides, tuple(mixed(d, side, stretch(side, d) * (gain - 1)) for side, d in pairs)

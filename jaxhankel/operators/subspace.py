@@ -8,11 +8,13 @@ from jax import Array, lax
 
 from jaxhankel.linalg.derivatives import Triplets
 from jaxhankel.linalg.numerics import divide, epsilon, power
+from jaxhankel.linalg.orthonormal import orthonormalize
 from jaxhankel.linalg.small import Choice, Dense
-from jaxhankel.linalg.tall import Columns, combine, inner, matmul, orthonormalize, scale
+from jaxhankel.linalg.tall import Columns, combine, inner, matmul, scale
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.probes import filtered_probes, random_probes
+from jaxhankel.support import control
 
 _MAX_ROUNDS = 100
 
@@ -30,7 +32,7 @@ def sketch(matrix: Hankel, rank: int, key: Array) -> tuple[Columns, ...]:
     def power_step(right: Columns, _: None) -> tuple[Columns, None]:
         return orthonormalize(matrix.T.times_conjugate(matrix.times_conjugate(right))), None
 
-    right, _ = lax.scan(power_step, random_probes(matrix, rank, key), length=2)
+    right, _ = control.scan(power_step, random_probes(matrix, rank, key), length=2)
     if matrix.symmetric:
         return (right,)
     return orthonormalize(matrix.times_conjugate(right)), right
@@ -72,7 +74,7 @@ def converged_triplets(
         return image, power(miss).sum() > tolerance**2 * power(values).sum(), rounds + 1
 
     start = (unit.times_conjugate(right), jnp.array(True), jnp.array(0))
-    image, _, _ = lax.while_loop(lambda c: c[1] & (c[2] < _MAX_ROUNDS), iterate, start)
+    image, _, _ = control.while_loop(lambda c: c[1] & (c[2] < _MAX_ROUNDS), iterate, start)
     bases: tuple[Columns, ...] = (orthonormalize(image),)
     if not matrix.symmetric:
         bases += (orthonormalize(unit.T.times_conjugate(bases[0])),)

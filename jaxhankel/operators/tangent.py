@@ -3,12 +3,14 @@
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import Shape, divide, epsilon, in_turn, power
 from jaxhankel.linalg.small import Choice, decompose
 from jaxhankel.linalg.tall import Columns, combine, inner, matmul
 from jaxhankel.operators.factors import Factors, spans
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.support.pytree import Pytree
+from jaxhankel.support.settings import own_settings
 
 # A singular vector is dropped when more than this share of its energy is rounding error.
 _ROUNDING_SHARE = 1e-3
@@ -40,12 +42,14 @@ class Tangent(Pytree):
     def T(self) -> "Tangent":
         return Tangent(self.bases[::-1], self.core.T, self.normals[::-1])
 
+    @own_settings()
     def times_conjugate(self, vectors: Columns) -> Columns:
         """T conj(V)."""
         along_w, along_y = inner(vectors, self.bases[-1]).T, inner(vectors, self.normals[-1]).T
         inside = combine(self.bases[0], matmul(self.core, along_w) + along_y)
         return inside + combine(self.normals[0], along_w)
 
+    @own_settings()
     def dense(self) -> Array:
         left = jnp.concatenate([combine(self.bases[0], self.core) + self.normals[0], self.bases[0]])
         right = jnp.concatenate([self.bases[-1], self.normals[-1]])
@@ -59,7 +63,7 @@ class Tangent(Pytree):
         never inverted, and X may lose rank, as it does at convergence.
         """
         r = len(self.core)
-        roots, shifts = zip(*in_turn(self._triangle, self.normals), strict=True)
+        roots, shifts = zip(*map(self._triangle, self.normals), strict=True)
         core = jnp.block([[self.core, roots[-1].T], [roots[0], jnp.zeros_like(self.core)]])
         sides, values = decompose(core, count, self.symmetric)
         tops = [side[:r] for side in sides]
@@ -81,9 +85,10 @@ class Tangent(Pytree):
         gram, eps = inner(normal, normal), epsilon(self.core)
         floor = eps**2 * power(self.core).sum() + jnp.finfo(gram.dtype).tiny / eps
         shift = 4 * (len(gram) + 4) * eps * jnp.diagonal(gram).real + floor
-        return jnp.linalg.cholesky(gram + jnp.diag(shift)).conj().T, shift
+        return lapack.cholesky(gram + jnp.diag(shift)).conj().T, shift
 
 
+@own_settings()
 def project_to_tangent(matrix: Hankel, factors: Factors) -> Tangent:
     """P_S(Z) = U U* Z + Z V V* − U U* Z V V*, for the tangent space S at `factors`."""
     sides = spans(factors)

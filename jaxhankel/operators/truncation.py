@@ -8,14 +8,17 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.derivatives import Triplets, iterative_jvp, spectral_jvp
-from jaxhankel.linalg.numerics import epsilon, in_turn
+from jaxhankel.linalg.derivatives import Triplets, triplets_jvp, true_vectors
+from jaxhankel.linalg.numerics import epsilon
+from jaxhankel.linalg.orthonormal import orthonormalize
 from jaxhankel.linalg.small import Dense, every
-from jaxhankel.linalg.tall import Columns, combine, orthonormalize, scale
+from jaxhankel.linalg.tall import Columns, combine, scale
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
 from jaxhankel.operators.subspace import converged_triplets, restrict, sketch, sketch_from_spectrum
 from jaxhankel.operators.tangent import Tangent
+from jaxhankel.support.rules import with_rule
+from jaxhankel.support.settings import own_settings
 
 # Up to this many entries one dense SVD is quicker than iterating to full accuracy.
 _DENSE_ENTRIES = 128 * 128
@@ -23,6 +26,7 @@ _DENSE_ENTRIES = 128 * 128
 _POINTS_TO_RESOLVE = 2000
 
 
+@own_settings()
 def truncate(
     matrix: Hankel | Tangent,
     rank: int,
@@ -44,12 +48,12 @@ def truncate(
     if isinstance(matrix, Tangent):
         # At high rank the 2r × 2r core would be larger than the matrix itself.
         if entries > (2 * len(matrix.core)) ** 2:
-            return Factors.of(*_leading(matrix, rank, limits, None))
+            return Factors.of(*_leading(matrix, limits, None, rank=rank))
     elif entries > _DENSE_ENTRIES:
         matrix = matrix.replace(signal=matrix.signal + 0j)
         guess = None if near is None else jax.lax.stop_gradient(near.vectors[-1])
-        return Factors.of(*_leading(matrix, rank, limits, guess))
-    sides, values = _leading(Dense(matrix.dense() + 0j, matrix.symmetric), rank, limits, None)
+        return Factors.of(*_leading(matrix, limits, guess, rank=rank))
+    sides, values = _leading(Dense(matrix.dense() + 0j, matrix.symmetric), limits, None, rank=rank)
     grids = zip(sides, (matrix.rows, matrix.columns), strict=False)
     return Factors.of(tuple(side.reshape(rank, *grid) for side, grid in grids), values)
 
@@ -69,16 +73,20 @@ def truncate_noisy(matrix: Hankel, rank: int, key: Array, keep: ArrayLike | None
 
 def refactor(factors: Factors) -> Factors:
     """The same matrix with orthonormal factors."""
-    bases = in_turn(orthonormalize, factors.vectors)
+    bases = tuple(map(orthonormalize, factors.vectors))
     return _truncate_within(factors, bases, len(factors.values), None)
 
 
 def _truncate_within(
     matrix: Hankel | Factors, bases: tuple[Columns, ...], rank: int, keep: ArrayLike | None
 ) -> Factors:
-    limits = (rank if keep is None else keep, 0.0)
-    sides, values = _leading(restrict(matrix, bases), rank, limits, None)
+    sides, values = truncate_small(restrict(matrix, bases), rank, keep)
     return Factors.of(tuple(combine(q, a.T) for q, a in zip(bases, sides, strict=True)), values)
+
+
+def truncate_small(matrix: Dense, rank: int, keep: ArrayLike | None = None) -> Triplets:
+    """The leading triplets of a small matrix, with the derivative of a truncation."""
+    return _leading(matrix, (rank if keep is None else keep, 0.0), None, rank=rank)
 
 
 Limits = tuple[ArrayLike, ArrayLike]
@@ -91,8 +99,8 @@ def _is_kept(values: Array, limits: Limits) -> Array:
     return (jnp.arange(len(values)) < keep) & (values > floor)
 
 
-@functools.partial(jax.custom_jvp, nondiff_argnums=(1,))
-def _leading(matrix: Matrix, rank: int, limits: Limits, guess: Columns | None) -> Triplets:
+@with_rule
+def _leading(matrix: Matrix, limits: Limits, guess: Columns | None, *, rank: int) -> Triplets:
     choose = functools.partial(_is_kept, limits=limits)
     if isinstance(matrix, Hankel):
         return converged_triplets(matrix, rank, choose, guess)
@@ -100,14 +108,25 @@ def _leading(matrix: Matrix, rank: int, limits: Limits, guess: Columns | None) -
 
 
 @_leading.defjvp
-def _leading_jvp(rank: int, primals: tuple, tangents: tuple) -> tuple[Triplets, Triplets]:
-    matrix, limits, guess = primals
-    with jax.default_matmul_precision("highest"):
-        if isinstance(matrix, Hankel):
-            kept = _leading(matrix, rank, limits, guess)
-            return kept, iterative_jvp(matrix, tangents[0], kept)
-        count = min(matrix.entries.shape) if isinstance(matrix, Dense) else 2 * len(matrix.core)
-        sides, values = matrix.triplets(count, every)
-        chosen = _is_kept(values[:rank], limits)
-        kept = tuple(scale(side[:rank], chosen) for side in sides), values[:rank] * chosen
-        return kept, spectral_jvp(matrix, tangents[0], kept, (sides, values))
+def _leading_jvp(primals: tuple, tangents: tuple, rank: int) -> tuple[Triplets, Triplets]:
+    matrix, limits, guess = jax.lax.stop_gradient(primals)
+    if isinstance(matrix, Hankel):
+        return _found_jvp((primals[0], _leading(matrix, limits, guess, rank=rank), None), tangents)
+    count = min(matrix.entries.shape) if isinstance(matrix, Dense) else 2 * len(matrix.core)
+    sides, values = matrix.triplets(count, every)
+    chosen = _is_kept(values[:rank], limits)
+    kept = tuple(scale(side[:rank], chosen) for side in sides), values[:rank] * chosen
+    return _found_jvp((primals[0], kept, (sides, values)), tangents)
+
+
+@with_rule
+def _found(matrix: Matrix, kept: Triplets, spectrum: Triplets | None) -> Triplets:
+    """Triplets that were found with no derivative, given the one that they have from the matrix."""
+    return kept
+
+
+@_found.defjvp
+def _found_jvp(primals: tuple, tangents: tuple) -> tuple[Triplets, Triplets]:
+    sides, values = _found(*primals)
+    kept = true_vectors(sides, values), values
+    return kept, triplets_jvp(primals[0], tangents[0], kept, primals[2])

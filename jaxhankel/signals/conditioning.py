@@ -7,10 +7,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import Shape
-from jaxhankel.linalg.tall import matmul
+from jaxhankel.linalg.orthonormal import orthonormalize
+from jaxhankel.linalg.tall import inner, matmul
 from jaxhankel.operators.hankel import Pencil, pencil_grids
 from jaxhankel.signals.synthesis import as_shape, exponentials, per_axis
+from jaxhankel.support.settings import own_settings
 
 
 class Conditioning(NamedTuple):
@@ -24,6 +27,7 @@ class Conditioning(NamedTuple):
     """κ = σ_1 / σ_r of the Hankel matrix."""
 
 
+@own_settings()
 def conditioning(
     frequencies: ArrayLike,
     dampings: ArrayLike,
@@ -38,10 +42,9 @@ def conditioning(
     sizes = [math.prod(grid) for grid in grids]
     if len(f) > min(sizes):
         raise ValueError(f"{len(f)} modes are past the {sizes[0]} × {sizes[1]} Hankel matrix")
-    left, right = (
-        jnp.linalg.qr(exponentials(f, tau, grid).reshape(len(f), -1).T, mode="r") for grid in grids
-    )
-    smallest = jnp.stack([jnp.linalg.svdvals(side)[-1] for side in (left, right)])
-    values = jnp.linalg.svdvals(matmul(left * jnp.asarray(amplitudes), right.T))
+    sides = (exponentials(f, tau, grid) for grid in grids)
+    left, right = (inner(orthonormalize(side), side) for side in sides)
+    smallest = jnp.stack([lapack.singular_values(side)[-1] for side in (left, right)])
+    values = lapack.singular_values(matmul(left * jnp.asarray(amplitudes), right.T))
     incoherence = (jnp.array(sizes) / smallest**2).max()
     return Conditioning(incoherence, math.prod(shape) / min(sizes), values[0] / values[-1])

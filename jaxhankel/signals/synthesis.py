@@ -11,6 +11,7 @@ from jaxtyping import Complex
 
 from jaxhankel.linalg.numerics import Shape
 from jaxhankel.linalg.tall import Columns, matmul
+from jaxhankel.support.settings import own_settings
 
 _GRID = 2**24  # multiples of 1/_GRID below 1 are exact in single precision
 
@@ -51,6 +52,7 @@ def per_axis(frequencies: ArrayLike, dampings: ArrayLike, dimensions: int) -> tu
     return f.reshape(len(f), dimensions), tau.reshape(len(f), dimensions)
 
 
+@own_settings()
 def synthesize(
     frequencies: ArrayLike, dampings: ArrayLike, amplitudes: ArrayLike, shape: int | Shape
 ) -> Complex[Array, "*shape"]:

@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from jaxhankel.linalg.numerics import divide, epsilon, root
 from jaxhankel.linalg.tall import matmul
+from jaxhankel.support import control
 
 
 class History(NamedTuple):
@@ -80,7 +81,7 @@ def _solve_definite(matrix: Array, vector: Array) -> Array:
             jnp.arange(len(rows))[:, None] == k, pivot, rows - rows[:, k, None] * pivot
         )
 
-    return lax.fori_loop(0, len(matrix), eliminate, jnp.column_stack([matrix, vector]))[:, -1]
+    return control.fori_loop(0, len(matrix), eliminate, jnp.column_stack([matrix, vector]))[:, -1]
 
 
 def _as_vector(matrix: Array) -> Array:

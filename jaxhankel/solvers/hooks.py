@@ -46,3 +46,12 @@ class LoopHooks(Pytree):
     def fixed_point(self, state: Any) -> FixedPoint | None:
         """The equation that a converged state solves, which makes `solve` differentiable."""
         return None
+
+    def has_derivative(self, state: Any) -> ArrayLike:
+        """False at a state where the step is not smooth, so that derivatives there are NaN."""
+        return True
+
+    @property
+    def weighs_samples(self) -> bool:
+        """False if a sample counts in full at any positive weight, so that zero is a jump."""
+        return True

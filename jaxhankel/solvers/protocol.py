@@ -1,6 +1,7 @@
 """What every solver is: a small pytree that knows how to start and how to take one step."""
 
 import dataclasses
+import inspect
 import math
 from typing import Any, ClassVar
 
@@ -15,6 +16,7 @@ from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.hooks import FixedPoint, LoopHooks
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.pytree import is_static, static
+from jaxhankel.support.settings import own_settings
 
 __all__ = ["FixedPoint", "Samples", "Solver", "shared", "static"]
 
@@ -71,6 +73,13 @@ class Solver(LoopHooks):
     def keeps_best(self) -> bool:
         """Whether `solve` returns the iterate of least residual, not the last."""
         return False
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        # Called by hand, a solver then behaves as it does in the loops.
+        for name in ("init", "step", "update", "residual"):
+            if inspect.isfunction(method := vars(cls).get(name)):
+                setattr(cls, name, own_settings()(method))
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):  # type: ignore[arg-type]

@@ -11,6 +11,7 @@ from jaxhankel.estimation import fitting, peaks
 from jaxhankel.estimation.fitting import Fit, Observations
 from jaxhankel.linalg.numerics import select
 from jaxhankel.solvers.protocol import Samples, Solver, static
+from jaxhankel.support import control
 from jaxhankel.support.arguments import whole_number
 
 _REFIT_STEPS = 7
@@ -75,7 +76,7 @@ class ModePursuit(Solver):
             lambda: _add(fit, data, shake, state.sweeps),
             lambda: _drop(fit, data),
         ]
-        fit = _refit(lax.switch(move, moves), data)
+        fit = _refit(control.switch(move, moves), data)
 
         length = fitting.description_length(fit, data)
         allowed = fit.active.sum() <= self.rank
@@ -94,6 +95,10 @@ class ModePursuit(Solver):
     def change(self, previous: State, state: State) -> Array:
         """A move that finds nothing is no sign of convergence, until the search is over."""
         return jnp.where(previous.finished, super().change(previous, state), 1)
+
+    @property
+    def weighs_samples(self) -> bool:
+        return False
 
     def rank_of(self, state: State) -> Array:
         return state.best.active.sum()
@@ -165,7 +170,7 @@ def _refit(fit: Fit, data: Observations) -> Fit:
     fit = fitting.project(
         fit.exponents, fit.amplitudes * fit.active, fit.active, fit.damped, ridge, data
     )
-    return lax.fori_loop(0, _REFIT_STEPS, step, (fit, fitting.first_caution(fit)))[0]
+    return control.fori_loop(0, _REFIT_STEPS, step, (fit, fitting.first_caution(fit)))[0]
 
 
 def _synthesize(fit: Fit, shape: tuple[int, ...]) -> Array:

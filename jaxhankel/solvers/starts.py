@@ -14,6 +14,7 @@ from jaxhankel.operators.hankel import Hankel, Pencil, hankel, hankel_average, w
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.operators.tangent import project_to_tangent
 from jaxhankel.operators.truncation import refactor, truncate, truncate_noisy, truncate_roughly
+from jaxhankel.support import control
 from jaxhankel.support.arguments import positive, whole_number
 
 
@@ -42,7 +43,7 @@ def _extend(guess: Array, rank: int, key: Array, keep: ArrayLike | None) -> Fact
         filled = jnp.where(known, padded, hankel_average(factors))
         return truncate(project_to_tangent(hankel(filled), factors), rank, keep), None
 
-    return jax.lax.scan(project, truncate_roughly(hankel(padded), rank, key, keep), length=8)[0]
+    return control.scan(project, truncate_roughly(hankel(padded), rank, key, keep), length=8)[0]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,7 +83,7 @@ class Resampled:
             return truncate(project_to_tangent(hankel(target), trimmed), rank, keep), None
 
         first = one_step(samples.replace(weights=sets[0]), rank, start_key, pencil, keep)
-        return jax.lax.scan(refine, first, sets[1:])[0]
+        return control.scan(refine, first, sets[1:])[0]
 
 
 def split_samples(weights: Array, count: int, key: Array) -> Array:

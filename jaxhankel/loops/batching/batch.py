@@ -20,12 +20,14 @@ from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.blas import single_threaded_blas
+from jaxhankel.support.settings import own_settings
 
 # Default chunks hold at most this many problems, and this many points in all.
 _CPU_CHUNK = (16, 2**17)
 _ACCELERATOR_CHUNK = (1024, 2**21)
 
 
+@own_settings()
 def solve_batch(
     solver: Solver,
     ys: ArrayLike,

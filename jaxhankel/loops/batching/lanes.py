@@ -15,6 +15,7 @@ from jaxhankel.loops.progress import RUNNING, Progress, Stopping, advance, begin
 from jaxhankel.loops.solution import Solution
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.support.settings import own_settings
 
 Lanes = tuple[Prepared, Progress]
 _EMPTY = -1
@@ -59,7 +60,7 @@ def run_lanes(queue: Queue, width: int) -> None:
 
 
 @jax.jit
-@jax.default_matmul_precision("highest")
+@own_settings()
 def step_lanes(solver: Solver, lanes: Lanes, stopping: Stopping, running: int) -> Lanes:
     """Step every lane until no more than `running` of them are unfinished."""
     problems, progress = lanes
@@ -75,7 +76,7 @@ def step_lanes(solver: Solver, lanes: Lanes, stopping: Stopping, running: int) -
 
 
 @jax.jit
-@jax.default_matmul_precision("highest")
+@own_settings()
 def _begin(
     solver: Solver,
     inputs: Inputs,

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxhankel.linalg.numerics import power, relative_norm, select
 from jaxhankel.operators.interpolation import keep_samples
@@ -85,6 +85,10 @@ class ADMM(Solver):
         new = State(signal, point, gap, history, state.scale, imbalance, state.steps + 1)
         return _balance(new, cheap, multiplier=state.point - cheap)
 
+    @property
+    def weighs_samples(self) -> bool:
+        return False
+
     def residual(self, state: State, samples: Samples) -> Array:
         return state.gap
 
@@ -103,7 +107,7 @@ class ADMM(Solver):
 
 def _log_ratio(a: Array, b: Array) -> Array:
     tiny = jnp.finfo(a.dtype).tiny
-    above, below = (jnp.log(lax.stop_gradient(power(m).sum()) + tiny) for m in (a, b))
+    above, below = (jnp.log(jnp.where(s > tiny, s, tiny)) for s in (power(a).sum(), power(b).sum()))
     return (above - below) / 2
 
 

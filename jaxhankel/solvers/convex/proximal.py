@@ -1,18 +1,19 @@
 """Proximal maps of dense matrices."""
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.spectral import map_eigenvalues, surviving_share
 from jaxhankel.linalg.tall import matmul
+from jaxhankel.support.rules import with_rule
 
 
-@jax.custom_jvp
+@with_rule
 def soft_threshold(matrix: Array, threshold: ArrayLike) -> Array:
     """Lower each singular value by `threshold`, down to zero: the nuclear norm's proximal map."""
-    left, values, right = jnp.linalg.svd(matrix, full_matrices=False)
+    left, values, right = lapack.svd(matrix)
     return matmul(left * jax.nn.relu(values - threshold), right)
 
 
@@ -28,4 +29,4 @@ def _soft_threshold_jvp(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
 
 def positive_part(matrix: Array) -> Array:
     """The positive semidefinite matrix nearest to a Hermitian one."""
-    return map_eigenvalues(jax.nn.relu, matrix)
+    return map_eigenvalues(matrix, function=jax.nn.relu)

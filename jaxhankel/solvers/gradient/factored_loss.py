@@ -46,14 +46,14 @@ def images(signal: Array, matrix: Factors) -> Sides:
 def factored_loss(matrix: Factors, samples: Samples, balance: float = BALANCE) -> Array:
     """F."""
     x = hankel_average(matrix)
-    parts = _Parts(grams(matrix), x, samples.measure(x) - samples.values)
+    parts = _Parts(grams(matrix), x, samples.measure(x) - samples.recorded)
     return _pair(parts, parts, *loss_weights(matrix, samples), samples, balance)
 
 
 def descent(matrix: Factors, x: Array, samples: Samples) -> Sides:
     """−∂F/∂L̄ = (H z) R̄ − L (L* L / 4 + 3 Rᵀ R̄ / 4), and the like for R; x is H† M."""
     w, data_weights = loss_weights(matrix, samples)
-    pull = samples.spread(data_weights * (samples.values - samples.measure(x)))
+    pull = samples.spread(data_weights * (samples.recorded - samples.measure(x)))
     z = x + resize(pull, x.shape) * divide(1, samples.rate * w)
     gram = grams(matrix)
     return tuple(
@@ -76,7 +76,7 @@ def loss_along(matrix: Factors, x: Array, direction: Sides, samples: Samples) ->
         return jnp.stack([inner(side, side), cross + cross.conj().T, inner(delta, delta)])
 
     xs = jnp.stack([x, average(move, matrix) + average(matrix, move), average(move, move)])
-    misfits = jax.vmap(samples.measure)(xs).at[0].add(-samples.values)
+    misfits = jax.vmap(samples.measure)(xs).at[0].add(-samples.recorded)
     terms = _Parts(tuple(map(gram_terms, matrix.vectors, direction)), xs, misfits)
     weights = loss_weights(matrix, samples)
     table = jax.vmap(lambda a: jax.vmap(lambda b: _pair(a, b, *weights, samples))(terms))(terms)

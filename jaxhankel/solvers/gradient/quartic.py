@@ -16,9 +16,12 @@ def minimize_quartic(coefficients: Array) -> Array:
     roots = _cubic_roots(*lax.stop_gradient((-2 * c2, -3 * c3, -4 * c4))).real
     t = divide(1, jnp.maximum(roots, 0))
     t = t[jnp.argmin(jnp.nan_to_num(t * (c1 + t * (c2 + t * (c3 + t * c4))), nan=jnp.inf))]
-    # A Newton step polishes the root, and carries its derivative.
-    slope = c1 + t * (2 * c2 + t * (3 * c3 + t * 4 * c4))
-    return t - divide(slope, 2 * c2 + t * (6 * c3 + t * 12 * c4))
+    # A Newton step polishes the root. Each doubles the order to which its derivatives are right.
+    t = lax.stop_gradient(t)
+    for _ in range(2):
+        slope = c1 + t * (2 * c2 + t * (3 * c3 + t * 4 * c4))
+        t -= divide(slope, 2 * c2 + t * (6 * c3 + t * 12 * c4))
+    return t
 
 
 def _cubic_roots(b: Array, c: Array, d: Array) -> Array:

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import epsilon
 from jaxhankel.linalg.tall import combine
 from jaxhankel.operators.hankel import Pencil
@@ -43,4 +44,4 @@ def _inverse(gram: Array) -> Array:
     """The inverse, with a ridge at rounding level for columns that a high rank leaves empty."""
     size = jnp.trace(gram).real
     ridge = jnp.where(size > 0, 4 * epsilon(size) * size, 1)
-    return jnp.linalg.inv(gram + ridge * jnp.eye(len(gram), dtype=size.dtype))
+    return lapack.inv(gram + ridge * jnp.eye(len(gram), dtype=size.dtype))

@@ -65,11 +65,14 @@ class IRLS(Solver):
 
     def residual(self, state: State, samples: Samples) -> Array:
         """How far the signal is from one whose Hankel matrix has the rank, on the samples."""
-        subspaces = jax.lax.stop_gradient(state.subspaces)
-        beyond = Weight.beyond(subspaces, self.rank).normal(state.signal)
+        beyond = Weight.beyond(state.subspaces, self.rank).normal(state.signal)
         misfit = reweight(beyond, self._pencil(samples.shape), -2)
         energies = (samples.spread(power(x)).sum() for x in (misfit, samples.values))
         return relative_norm(*energies)
+
+    @property
+    def weighs_samples(self) -> bool:
+        return False
 
     def check(self, shape: Shape) -> None:
         if whole_number("shared_axes", self.shared_axes, least=0) >= len(shape):

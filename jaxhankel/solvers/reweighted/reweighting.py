@@ -6,15 +6,19 @@ With Z = H x ≈ U Σ V* and a level ε, the weight is `W(Z) = (I − U D U*) Z 
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.fourier import invert, transform
+from jaxhankel.linalg.orthonormal import orthonormalize
+from jaxhankel.linalg.small import Dense
 from jaxhankel.linalg.spectral import surviving_share
-from jaxhankel.linalg.tall import Columns, combine, inner, matmul, orthonormalize
+from jaxhankel.linalg.tall import Columns, combine, inner, matmul
 from jaxhankel.operators.factors import Basis
 from jaxhankel.operators.hankel import Hankel, reweight
+from jaxhankel.operators.truncation import truncate_small
+from jaxhankel.support import control
 
 
 class Subspaces(NamedTuple):
@@ -26,9 +30,7 @@ class Subspaces(NamedTuple):
 
     def squared_singular_value(self, index: int) -> Array:
         """σ² at this place from the top, with a derivative that is finite at repeated values."""
-        gram = matmul(self.core, self.core.conj().T)
-        vector = jnp.linalg.eigh(jax.lax.stop_gradient(gram))[1][:, -1 - index]
-        return jnp.vdot(vector, matmul(gram, vector)).real
+        return lapack.eigh(matmul(self.core, self.core.conj().T))[0][-1 - index]
 
 
 def follow_subspaces(matrix: Hankel, right: Columns, rounds: int) -> Subspaces:
@@ -40,7 +42,7 @@ def follow_subspaces(matrix: Hankel, right: Columns, rounds: int) -> Subspaces:
         return left, orthonormalize(matrix.T.times_conjugate(left))
 
     unset = jnp.zeros((len(right), *matrix.rows), right.dtype)
-    bases = jax.lax.fori_loop(0, rounds, iterate, (unset, right))
+    bases = control.fori_loop(0, rounds, iterate, (unset, right))
     u, w = (Basis(vectors, transform(vectors, shape)) for vectors in bases)
     return Subspaces(u, w, inner(u.vectors, matrix.correlate(w.spectra, matrix.rows)))
 
@@ -63,8 +65,8 @@ class Weight(NamedTuple):
     def beyond(cls, subspaces: Subspaces, rank: int) -> "Weight":
         """The limit of small ε at this rank, which projects off the tangent space."""
         left, right, core = subspaces
-        a, _, b_adjoint = jnp.linalg.svd(core)
-        tops = a[:, :rank], b_adjoint[:rank].conj().T
+        a, b = map(orthonormalize, truncate_small(Dense(core, symmetric=False), rank)[0])
+        tops = a.T, b.conj().T
         return cls(left, right, *(matmul(top, top.conj().T) for top in tops))
 
     def normal(self, signal: Array) -> Array:

@@ -23,7 +23,7 @@ from jaxhankel.solvers.starts import Resampled, one_step
 from jaxhankel.solvers.thresholding.fixed_point import fixed_point_at
 from jaxhankel.solvers.thresholding.growth import grow_if_slow
 from jaxhankel.solvers.thresholding.safeguard import cautious_start, restrain, undo_if_worse
-from jaxhankel.solvers.thresholding.state import State
+from jaxhankel.solvers.thresholding.state import Settled, State
 from jaxhankel.solvers.thresholding.visibility import hides_a_part
 
 Coefficient = ArrayLike | Callable[[State, Samples], ArrayLike]
@@ -105,8 +105,9 @@ class Thresholding(LowRank):
         return State(signal, factors, signal, rank, 0 * rank, trust, jnp.array(False))
 
     def step(self, state: State, samples: Samples) -> State:
-        settled = state._replace(provisional=jnp.zeros_like(state.provisional))
-        new = self.update(settled, samples)._replace(previous=state.signal)
+        new = self.update(state, samples)._replace(previous=state.signal, provisional=jnp.bool(0))
+        if isinstance(state, Settled):
+            return new
         if self.grow:
             new = grow_if_slow(state, new, samples, self.modes)
         if self.safeguard:
@@ -136,3 +137,12 @@ class Thresholding(LowRank):
 
     def fixed_point(self, state: State) -> FixedPoint:
         return fixed_point_at(state)
+
+    def has_derivative(self, state: State) -> ArrayLike:
+        # With a column to spare, any change in the data starts a new mode, and not linearly.
+        chooses_rank = self.prune > 0 or self.shrinkage is not None
+        return chooses_rank or self.rank_of(state) >= state.rank - self.grow
+
+    @property
+    def weighs_samples(self) -> bool:
+        return self.start is None

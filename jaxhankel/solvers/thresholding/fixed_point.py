@@ -3,10 +3,10 @@
 from typing import Any
 
 from jaxhankel.linalg.tall import combine, inner
-from jaxhankel.operators.factors import Factors
+from jaxhankel.operators.factors import Factors, spans
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.hooks import FixedPoint
-from jaxhankel.solvers.thresholding.state import State
+from jaxhankel.solvers.thresholding.state import Settled, State
 
 
 def fixed_point_at(state: State) -> FixedPoint:
@@ -14,11 +14,12 @@ def fixed_point_at(state: State) -> FixedPoint:
 
     def iterate(solver: Any, variables: tuple[Any, ...], samples: Samples) -> tuple[Any, ...]:
         signal, previous, vectors, values = variables
-        at = state._replace(signal=signal, previous=previous, factors=Factors.of(vectors, values))
-        new = solver.update(at, samples)
+        factors = Factors.of(vectors, values)
+        at = Settled(*state._replace(signal=signal, previous=previous, factors=factors))
+        new = solver.step(at, samples)
         # Singular vectors come back with arbitrary signs: turn them to face the old ones.
-        pairs = zip(new.factors.vectors, state.factors.vectors, strict=True)
-        facing = tuple(combine(u, inner(u, old)) for u, old in pairs)
+        pairs = zip(spans(new.factors), state.factors.vectors, strict=True)
+        facing = tuple(combine(side.vectors, inner(side.vectors, old)) for side, old in pairs)
         return new.signal, signal, facing, new.factors.values
 
     return (state.signal, state.signal, state.factors.vectors, state.factors.values), iterate

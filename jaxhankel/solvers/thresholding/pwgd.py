@@ -63,5 +63,9 @@ class PWGD(LowRank):
         ahead = signal + (t - 1) / later * (signal - state.signal)
         return State(signal, ahead, model, factors, later)
 
+    @property
+    def weighs_samples(self) -> bool:
+        return False
+
     def residual(self, state: State, samples: Samples) -> Array:
         return samples.residual(state.model)

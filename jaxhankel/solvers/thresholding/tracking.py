@@ -1,13 +1,16 @@
 """T_r of a matrix that moves slowly, by subspace iteration from the last answer."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg.orthonormal import orthonormalize
 from jaxhankel.linalg.small import Dense
-from jaxhankel.linalg.tall import Columns, combine, inner, orthonormalize, scale
+from jaxhankel.linalg.tall import Columns, combine, inner, scale
 from jaxhankel.operators.factors import Factors
 from jaxhankel.operators.hankel import Hankel
+from jaxhankel.operators.truncation import truncate_small
+from jaxhankel.support import control
 
 
 def truncate_mixture(
@@ -27,7 +30,7 @@ def truncate_mixture(
     def power_step(_: Array, basis: Columns) -> Columns:
         return scale(orthonormalize(times_conjugate(basis)), kept)
 
-    basis = lax.fori_loop(0, steps, power_step, vectors)
+    basis = control.fori_loop(0, steps, power_step, vectors)
     core = Dense(inner(basis, times_conjugate(basis)), symmetric=True)
-    (rotation,), new_values = core.triplets(len(values))
+    (rotation,), new_values = truncate_small(core, len(values))
     return Factors.of((combine(basis, rotation.T),), new_values)

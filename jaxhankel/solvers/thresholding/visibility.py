@@ -3,13 +3,14 @@
 from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jaxhankel.linalg.fourier import invert
 from jaxhankel.linalg.numerics import Shape, power, resize
 from jaxhankel.operators.factors import Factors, grid_shape
 from jaxhankel.operators.hankel import over_weights
 from jaxhankel.operators.sampling import Samples
+from jaxhankel.support import control
 
 # A part is hidden if the samples hold under this much of their fair share of its energy...
 _HIDDEN = 0.15
@@ -47,4 +48,4 @@ def hides_a_term(
         return tail, found | (energy > least) & (seen < _HIDDEN * energy)
 
     start = jnp.zeros_like(signal), jnp.zeros_like(least, bool)
-    return lax.fori_loop(0, (sizes < _WEAK * sizes.max()).sum(), add_term, start)[1]
+    return control.fori_loop(0, (sizes < _WEAK * sizes.max()).sum(), add_term, start)[1]

@@ -98,6 +98,13 @@ class Wrapper(Solver):
     def promote(self, state: Wrapped) -> Wrapped:
         return state._replace(inner=self.solver.promote(state.inner))
 
+    def has_derivative(self, state: Wrapped) -> ArrayLike:
+        return self.solver.has_derivative(state.inner)
+
+    @property
+    def weighs_samples(self) -> bool:
+        return self.solver.weighs_samples
+
     def fixed_point(self, state: Wrapped) -> FixedPoint | None:
         if (held := self.solver.fixed_point(state.inner)) is None:
             return None

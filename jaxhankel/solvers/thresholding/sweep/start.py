@@ -1,7 +1,7 @@
 """The first factors, from sweeps of random columns."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxhankel.linalg.numerics import in_turn, resize
@@ -13,6 +13,7 @@ from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.starts import first_matrix
 from jaxhankel.solvers.thresholding.sweep.factors import CoreFactors
 from jaxhankel.solvers.thresholding.sweep.kernel import sweep
+from jaxhankel.support import control
 
 # A guess lacks the point that pads an even axis, and this many sweeps fill it.
 _FILLING_SWEEPS = 8
@@ -39,4 +40,4 @@ def first_factors(
         return sweep(matrix.replace(signal=filled), factors)
 
     padded = matrix.signal.shape != samples.shape
-    return lax.fori_loop(0, _FILLING_SWEEPS if padded else 1, fill, factors)
+    return control.fori_loop(0, _FILLING_SWEEPS if padded else 1, fill, factors)

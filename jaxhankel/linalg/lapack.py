@@ -1,0 +1,98 @@
+"""Dense decompositions of one matrix that are safe under `vmap` and sharding: see `lanewise`.
+
+Use these in place of `jnp.linalg`, whose batched calls can deadlock a CPU.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxhankel.linalg.lanewise import Kernel
+from jaxhankel.linalg.tall import matmul
+from jaxhankel.support.rules import with_rule
+
+_svd = Kernel(lambda m: tuple(jnp.linalg.svd(m, full_matrices=False)), 2)
+_cholesky = Kernel(lambda m: (jnp.linalg.cholesky(m),), 2)
+_eigh = Kernel(lambda m: tuple(jnp.linalg.eigh(m)), 2)
+_solve = Kernel(lambda m: (jnp.linalg.solve(m[:, : len(m)], m[:, len(m) :]),), 2)
+
+
+def _factor_and_invert(gram: Array) -> tuple[Array, Array]:
+    lower = lax.linalg.cholesky(gram, symmetrize_input=False)
+    identity = jnp.eye(len(gram), dtype=gram.dtype)
+    return lower, lax.linalg.triangular_solve(lower, identity, left_side=True, lower=True)
+
+
+_cholesky_and_inverse = Kernel(_factor_and_invert, 2)
+
+
+def svd(matrix: Array) -> list[Array]:
+    """U, σ and V*, thin. It has no derivative."""
+    return _svd(matrix)
+
+
+@with_rule
+def singular_values(matrix: Array) -> Array:
+    """σ, falling. It has a first derivative only."""
+    return svd(matrix)[1]
+
+
+@singular_values.defjvp
+def _singular_values_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    left, values, right = svd(*primals)
+    return values, (left.conj() * matmul(*tangents, right.conj().T)).sum(0).real
+
+
+def cholesky(gram: Array) -> Array:
+    """The lower triangular L with L L* = G. It has no derivative."""
+    return _cholesky(gram)[0]
+
+
+@with_rule
+def cholesky_and_inverse(gram: Array) -> tuple[Array, Array]:
+    """The lower triangular L with L L* = G, and L⁻¹."""
+    lower, inverse = _cholesky_and_inverse(gram)
+    return lower, inverse
+
+
+@cholesky_and_inverse.defjvp
+def _cholesky_and_inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
+    lower, inverse = cholesky_and_inverse(*primals)
+    # L⁻¹ dG L⁻* is L⁻¹ dL plus its adjoint, and L⁻¹ dL is lower triangular.
+    both = matmul(matmul(inverse, *tangents), inverse.conj().T)
+    half = both * (jnp.tri(len(both), dtype=both.dtype) - jnp.eye(len(both), dtype=both.dtype) / 2)
+    return (lower, inverse), (matmul(lower, half), -matmul(half, inverse))
+
+
+@with_rule
+def eigh(matrix: Array) -> tuple[Array, Array]:
+    """Rising eigenvalues and their vectors. The vectors' derivative is not finite at a tie."""
+    values, vectors = _eigh(matrix)
+    return values, vectors
+
+
+@eigh.defjvp
+def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tuple]:
+    values, vectors = eigh(*primals)
+    change = matmul(matmul(vectors.conj().T, *tangents), vectors)
+    change = (change + change.conj().T) / 2
+    identity = jnp.eye(len(values), dtype=values.dtype)
+    over_gaps = (1 - identity) / (values - values[:, None] + identity)
+    return (values, vectors), (jnp.diagonal(change).real, matmul(vectors, change * over_gaps))
+
+
+@with_rule
+def solve(matrix: Array, right: Array) -> Array:
+    """M⁻¹ B, for a vector or a matrix B."""
+    joined = jnp.concatenate([matrix, right.reshape(len(right), -1)], axis=1)
+    return _solve(joined)[0].reshape(right.shape)
+
+
+@solve.defjvp
+def _solve_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
+    solution = solve(*primals)
+    return solution, matmul(inv(primals[0]), tangents[1] - matmul(tangents[0], solution))
+
+
+def inv(matrix: Array) -> Array:
+    """M⁻¹."""
+    return solve(matrix, jnp.eye(len(matrix), dtype=matrix.dtype))
