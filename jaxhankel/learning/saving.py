@@ -1,16 +1,19 @@
 """Solvers as files: an .npz archive of arrays and a JSON description, with no code in it."""
 
 import dataclasses
+import functools
 import os
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import Partial
 
 import jaxhankel
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.starts import Resampled
+from jaxhankel.support.networks import holds_network
 from jaxhankel.support.pytree import Pytree
 from jaxhankel.support.storage import DamagedFileError, read_versioned, write_versioned
 
@@ -34,8 +37,8 @@ def load(path: str | os.PathLike[str], like: Solver | None = None) -> Solver:
 
     Args:
         path: The file.
-        like: Needed only for what a file cannot hold: a class of your own, a function or an
-            optimiser. They are taken from this solver, and every number from the file.
+        like: Needed only for what a file cannot hold: a class of your own, a function, a network
+            or an optimiser. They are taken from this solver, and every number from the file.
     """
     metadata, arrays = read_versioned(path, _KIND, _VERSION)
     try:
@@ -54,7 +57,7 @@ def _describe(value: Any, name: str, arrays: Arrays) -> Any:
         return {str(key): _describe(item, f"{name}.{key}", arrays) for key, item in items}
 
     if isinstance(value, np.ndarray | np.generic | jax.Array | complex):
-        arrays[name] = np.asarray(value)
+        arrays[name] = np.asarray(jax.random.key_data(value) if _is_key(value) else value)
         return {"array": name}
     if value is None or isinstance(value, bool | int | float | str):
         return value
@@ -75,6 +78,8 @@ def _build(node: Any, arrays: Arrays, like: Any) -> Any:
         return node
     if "array" in node:
         array = arrays[node["array"]]
+        if _is_key(like):
+            return jax.random.wrap_key_data(array, impl=jax.random.key_impl(like))
         return array[()] if array.ndim == 0 else jnp.asarray(array)  # a scalar may be static
     if "class" in node:
         items = node["fields"].items()
@@ -102,7 +107,20 @@ def _build_around(code: Any, node: dict[str, Any], arrays: Arrays) -> Any:
             f"{node['code']} has {len(node['leaves'])} leaves in the file and {len(leaves)} in like"
         )
     pairs = zip(node["leaves"], leaves, strict=True)
-    return jax.tree.unflatten(structure, [_build(item, arrays, leaf) for item, leaf in pairs])
+    built = [_build(item, arrays, leaf) for item, leaf in pairs]
+    spread = (np.ndim(new) > np.ndim(old) for new, old in zip(built, leaves, strict=True))
+    if callable(code) and holds_network(code) and any(spread):
+        # The file gives a module's scalars one value a layer. As plain leaves they stay schedules.
+        return Partial(functools.partial(_call_module, structure), built)
+    return jax.tree.unflatten(structure, built)
+
+
+def _call_module(structure: Any, leaves: list[Any], *arguments: Any) -> Any:
+    return jax.tree.unflatten(structure, leaves)(*arguments)
+
+
+def _is_key(value: Any) -> bool:
+    return isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 
 def _is_own(cls: type) -> bool:

@@ -15,6 +15,7 @@ from jaxhankel.operators.hankel import Pencil, pencil_grids
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.hooks import FixedPoint, LoopHooks
 from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.networks import boxed_if_network
 from jaxhankel.support.pytree import is_static, static
 from jaxhankel.support.settings import own_settings
 
@@ -91,7 +92,8 @@ class Solver(LoopHooks):
 
 
 def _as_node(value: Any) -> Any:
-    """Let a list stand for a schedule, and a plain function pass through `jit`."""
+    """Let a list stand for a schedule, and a plain function or a network pass through `jit`."""
+    value = boxed_if_network(value)
     if isinstance(value, list | tuple) and value and all(map(np.isscalar, value)):
         return np.asarray(value, float)
     if callable(value) and jax.tree_util.all_leaves([value]):

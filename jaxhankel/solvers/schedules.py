@@ -7,11 +7,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxhankel.support.pytree import Pytree, is_static
+from jaxhankel.support.networks import is_boxed
+from jaxhankel.support.pytree import Pytree, is_static, stored
 
 
 def map_schedules(function: Callable[[Any], Any], tree: Any, ndim: int = 1) -> Any:
     """Apply a function to each schedule in a solver, or with `ndim=0` to each constant."""
+    if is_boxed(tree):
+        return tree
     if not isinstance(tree, Pytree):
         if jax.tree_util.all_leaves([tree]):
             return function(tree) if np.ndim(tree) == ndim else tree
@@ -19,9 +22,9 @@ def map_schedules(function: Callable[[Any], Any], tree: Any, ndim: int = 1) -> A
             lambda node: map_schedules(function, node, ndim), tree, is_leaf=lambda n: n is not tree
         )
     children = [
-        getattr(tree, field.name)
+        stored(tree, field.name)
         if field.metadata.get("shared")
-        else map_schedules(function, getattr(tree, field.name), ndim)
+        else map_schedules(function, stored(tree, field.name), ndim)
         for field in dataclasses.fields(tree)  # type: ignore[arg-type]
         if not is_static(field)
     ]

@@ -1,9 +1,11 @@
 """Frozen dataclasses that JAX can transform."""
 
 import dataclasses
-from typing import Any, Self, dataclass_transform
+from typing import TYPE_CHECKING, Any, Self, dataclass_transform
 
 import jax
+
+from jaxhankel.support.networks import Boxed
 
 
 def static(default: Any = dataclasses.MISSING, *, kw_only: bool = False) -> Any:
@@ -13,6 +15,11 @@ def static(default: Any = dataclasses.MISSING, *, kw_only: bool = False) -> Any:
 
 def is_static(field: dataclasses.Field[Any]) -> bool:
     return field.metadata.get("static", False)
+
+
+def stored(node: Any, name: str) -> Any:
+    """A field as JAX sees it: a network is still in its box."""
+    return object.__getattribute__(node, name)
 
 
 @dataclass_transform(
@@ -28,7 +35,7 @@ class Pytree:
         traced = [field.name for field in fields if not is_static(field)]
 
         def flatten(node: Any) -> tuple[list[Any], tuple[Any, ...]]:
-            children = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in traced]
+            children = [(jax.tree_util.GetAttrKey(name), stored(node, name)) for name in traced]
             return children, tuple(getattr(node, name) for name in fixed)
 
         def unflatten(settings: tuple[Any, ...], children: Any) -> Any:
@@ -38,6 +45,12 @@ class Pytree:
             return node
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    if not TYPE_CHECKING:  # or any attribute would pass the type checker
+
+        def __getattribute__(self, name: str) -> Any:
+            value = stored(self, name)
+            return value.open() if type(value) is Boxed else value
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
