@@ -1,22 +1,28 @@
 """Measured NMR against iterative soft thresholding: `python -m benchmarks.nmr [PART ...]`.
 
-The parts are `errors`, `peaks` and `time`; by default all three run.
+The parts are `errors`, `peaks`, `report` and `time`; by default all run.
 """
 
 import dataclasses
+import itertools
 import sys
 import time
 
 import jax
 import numpy as np
+from scipy import ndimage
 
 import jaxhankel as jh
 from benchmarks.common import DATA, peak_gigabytes, print_table
 from benchmarks.numpy_baseline import ist, relative_error, schedule
+from jaxhankel.estimation.samples import Samples
 from jaxhankel.io import nmr
 from jaxhankel.nmr.columns import Columns
 from jaxhankel.nmr.quadrature import transform_direct
 from jaxhankel.nmr.score import compare_peaks
+from jaxhankel.nmr.spectrum import PEAK_SHARE, PEAK_SIGMAS, indirect_window
+from jaxhankel.nmr.trust import peak_errors
+from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes, quiet_noise
 
 FLOORS = (1e-3, 0.03)
 SEEDS = range(5)
@@ -118,6 +124,37 @@ def compare_protein_peaks() -> None:
     print_table(rows)
 
 
+def judge_report(columns: np.ndarray, count: int, seed: int) -> dict[str, float]:
+    """The report's estimates from `count` points of full columns, beside what they estimate."""
+    mask = np.asarray(jh.sampling_schedule(jax.random.key(seed), len(columns), count))
+    samples, window = Samples.checked(columns, mask[:, None], [0]), indirect_window(len(columns))
+    fit = fill_shared_modes(samples, 2)
+    filled, estimate = samples.filled_from(fit.signal), peak_errors(samples, fit, 2)
+    ours, full = (np.abs(np.fft.fft(signal * window)) for signal in (filled, columns.T))
+    noise = quiet_noise(samples) * window**2
+    level = max(PEAK_SIGMAS * np.sqrt(noise.sum() / 2), PEAK_SHARE * ours.max())
+    tops = (ours > level) & (ours == ndimage.maximum_filter(ours, 3, mode="wrap"))
+    misfit = np.median(np.sum(np.abs((filled - columns.T) * window) ** 2, 1)[np.nonzero(tops)[0]])
+    return {
+        "height error": estimate.height_error,
+        "true height error": np.median(np.abs(ours[tops] / full[tops] - 1)),
+        "artefacts": estimate.artefacts,
+        "true artefacts": np.sqrt(max(misfit - noise[~mask].sum(), 0) / noise.sum()),
+    }
+
+
+def compare_report() -> None:
+    rows = []
+    for name, region, counts in [
+        ("protein-15n-trosy", AMIDES, (24, 38)),
+        ("varian-hsqc", slice(40, 480), (16, 32)),
+    ]:
+        columns = Columns(nmr.read(DATA / name)).split()[0][:, region]
+        for count, seed in itertools.product(counts, (2, 3)):
+            rows.append({"data": name, "points": count, **judge_report(columns, count, seed)})
+    print_table(rows)
+
+
 def compare_time() -> None:
     hsqc = nmr.read(DATA / "nus-hsqc")
     columns, mask = columns_of(hsqc), hsqc.counts > 0
@@ -141,6 +178,11 @@ def compare_time() -> None:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    parts = {"errors": compare_errors, "peaks": compare_protein_peaks, "time": compare_time}
+    parts = {
+        "errors": compare_errors,
+        "peaks": compare_protein_peaks,
+        "report": compare_report,
+        "time": compare_time,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from jaxhankel.cli.outputs import check_outputs, refuse_folder
-from jaxhankel.cli.report import report
+from jaxhankel.cli.report import report, report_peaks
 
 if TYPE_CHECKING:
     from jaxhankel.io.nmr import Experiment
@@ -52,7 +52,7 @@ def reconstruct_nmr(
         with progress_bar("columns") as progress:
             neighbors = 2 if neighbors is None else neighbors
             result = nmr.complete(acquired, neighbors, rank=rank, progress=progress)
-        report(result, time.perf_counter() - started)
+        (report if len(acquired.axes) == 1 else report_peaks)(result, time.perf_counter() - started)
         completed = result.signal
 
     # All the work comes before the first write, so that a failure leaves no part of a result.

@@ -4,11 +4,11 @@ import dataclasses
 import math
 
 import numpy as np
-from scipy import ndimage
 
 from jaxhankel.estimation.samples import Samples
 from jaxhankel.nmr.columns import Columns
 from jaxhankel.nmr.experiment import Experiment
+from jaxhankel.nmr.trust import PeakErrors, peak_errors, strongest_error
 from jaxhankel.reconstruction.automatic import reconstruct
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.reconstruction.result import Reconstruction
@@ -16,7 +16,24 @@ from jaxhankel.reconstruction.uncertainty import local_power
 from jaxhankel.support.progress_bar import Report
 
 _FEWEST_POINTS = 4
-_DOUBTFUL_ERROR = 0.7
+_DOUBTFUL_ERROR, _DOUBTFUL_HEIGHTS = 0.7, 0.2
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Completion(Reconstruction):
+    """A `Reconstruction` that also tells, past one dimension, how far to trust the peaks.
+
+    Attributes:
+        peaks: How many stand 6 standard deviations above the noise, and at 0.5% of the tallest.
+        height_error: The median relative error to expect in their heights, against those of a
+            fully sampled run. A weak peak that was lost does not count.
+        artefacts: The RMS error in the column of a typical peak, over the RMS noise of a fully
+            sampled spectrum. The noise of the missing points is not part of it.
+    """
+
+    peaks: int = 0
+    height_error: float = math.nan
+    artefacts: float = math.nan
 
 
 def complete(
@@ -25,7 +42,7 @@ def complete(
     *,
     rank: int | None = None,
     progress: Report | None = None,
-) -> Reconstruction:
+) -> Completion:
     """Fill the points that were not acquired. The result's `signal` is the completed experiment.
 
     Acquired rows come back exactly as they were. `standard_error` is an array like its `data`.
@@ -54,7 +71,7 @@ def complete(
     return dataclasses.replace(result, signal=full, warnings=(*experiment.notes, *result.warnings))
 
 
-def _complete_fid(experiment: Experiment, rank: int | None) -> Reconstruction:
+def _complete_fid(experiment: Experiment, rank: int | None) -> Completion:
     ramp = experiment.ramp
     result = reconstruct(experiment.data[ramp:], experiment.counts[ramp:], rank)
     warnings = result.warnings
@@ -62,7 +79,7 @@ def _complete_fid(experiment: Experiment, rank: int | None) -> Reconstruction:
         warnings += (f"{lost} missing points lie in the digital filter's rise and stay zero.",)
     in_ramp = (experiment.counts[:ramp] == 0) * abs(experiment.data).max()
     return dataclasses.replace(
-        result,
+        Completion(**vars(result)),
         signal=np.concatenate([experiment.data[:ramp], result.signal]),
         standard_error=np.concatenate([in_ramp, result.standard_error]),
         outliers=np.zeros(experiment.counts.shape, bool),
@@ -72,11 +89,11 @@ def _complete_fid(experiment: Experiment, rank: int | None) -> Reconstruction:
 
 def _complete_indirect(
     experiment: Experiment, neighbors: int, progress: Report | None
-) -> Reconstruction:
+) -> Completion:
     counts, columns = experiment.counts, Columns(experiment)
     stacks = columns.split()
     measured = [Samples.checked(stack, counts[..., None], range(counts.ndim)) for stack in stacks]
-    error = _held_out_error(measured[0], neighbors)
+    error = strongest_error(measured[0], neighbors)
     rank, variances = 0, []
     for index, samples in enumerate(measured):
 
@@ -85,20 +102,20 @@ def _complete_indirect(
                 progress(index * total + done, len(stacks) * total)
 
         filled = fill_shared_modes(samples, neighbors, report)
+        if index == 0:
+            peaks = peak_errors(samples, filled, neighbors)
         stacks[index] = samples.as_given(samples.filled_from(filled.signal))
         rank = max(rank, int(filled.rank.max()))
         variances.append(np.median(filled.noise) ** 2)
-    warning = (
-        f"Points held out of the strongest columns were predicted with {error:.0%} error: "
-        "the data are noisy, or too few points were acquired."
-    )
+    images = 2 ** sum(axis.encoding == "tppi" for axis in experiment.axes)  # of each peak
+    peaks = peaks._replace(peaks=math.ceil(peaks.peaks / images))
     signal, noise = columns.join(stacks), math.sqrt(np.mean(variances)) / columns.noise_gain
     # The held-out error is relative to the strongest columns, and so to most of the power.
     share = np.nan_to_num(min(error, 1.0), nan=1.0) ** 2
     variance = noise**2 + share * np.maximum(
         local_power(signal, tuple(range(signal.ndim))) - noise**2, 0
     )
-    return Reconstruction(
+    return Completion(
         signal=signal,
         standard_error=np.sqrt(variance) * experiment.by_row(counts == 0),
         rank=rank,
@@ -107,20 +124,17 @@ def _complete_indirect(
         noise=noise,
         estimated_error=error,
         outliers=np.zeros(counts.shape, bool),
-        warnings=(warning,) if error > _DOUBTFUL_ERROR else (),
+        warnings=_doubts(error, peaks),
+        **peaks._asdict(),
     )
 
 
-def _held_out_error(columns: Samples, neighbors: int) -> float:
-    """The error on a tenth of the acquired points, left out of a fit to the strongest columns."""
-    seen = columns[0].seen
-    acquired, held = np.flatnonzero(seen), np.zeros(seen.shape, bool)
-    size = max(len(acquired) // 10, 1)
-    held.flat[np.random.default_rng(0).choice(acquired[1:], size, replace=False)] = True
-    strongest = np.zeros(columns.stack, bool)
-    strongest[np.argsort(-np.linalg.norm(columns.values[:, seen], axis=1))[:24]] = True
-    near = ndimage.maximum_filter1d(strongest, 2 * neighbors + 1)
-    fit = fill_shared_modes(columns[near].without((..., held)), neighbors).signal
-    truth = columns.values[strongest][:, held]
-    misfit = np.linalg.norm(fit[strongest[near]][:, held] - truth)
-    return float(misfit / np.linalg.norm(truth)) if truth.any() else math.nan
+def _doubts(error: float, peaks: PeakErrors) -> tuple[str, ...]:
+    """Where there are peaks, the error on the points themselves is mostly their noise."""
+    if peaks.height_error > _DOUBTFUL_HEIGHTS:
+        finding = f"suggest an error of {peaks.height_error:.0%} in the peaks' heights"
+    elif not peaks.peaks and error > _DOUBTFUL_ERROR:
+        finding = f"were predicted with {error:.0%} error, and no peak stands above the noise"
+    else:
+        return ()
+    return (f"Points held out {finding}: the data are noisy, or too few points were acquired.",)

@@ -8,13 +8,10 @@ from scipy import ndimage
 from jaxhankel.nmr.completion import complete
 from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.nmr.quadrature import transform_direct
-from jaxhankel.nmr.spectrum import noise_level, spectrum
+from jaxhankel.nmr.spectrum import PEAK_SHARE, PEAK_SIGMAS, noise_level, spectrum
 from jaxhankel.support.progress_bar import Report
 
 _STRONG_COLUMNS = 48
-# A peak stands this many standard deviations above the noise, and at this share of the tallest.
-_PEAK_SIGMAS = 6.0
-_PEAK_SHARE = 0.005
 
 
 class Score(NamedTuple):
@@ -78,7 +75,7 @@ def left_out_error(rebuilt: Experiment, truth: Experiment, left_out: np.ndarray)
 
 def compare_peaks(heights: np.ndarray, truth: np.ndarray) -> tuple[int, float, float, int, int]:
     """The fields of `Score` after `error`, from two spectra with the same phases."""
-    level = max(_PEAK_SIGMAS * noise_level(truth), _PEAK_SHARE * np.abs(truth).max())
+    level = max(PEAK_SIGMAS * noise_level(truth), PEAK_SHARE * np.abs(truth).max())
     places = _peaks(truth, level)
     errors = np.abs(heights[places] / truth[places] - 1)[np.argsort(np.abs(truth[places]))]
     lost = np.count_nonzero(heights[places] / truth[places] < 0.5)

@@ -12,6 +12,8 @@ from jaxhankel.nmr.quadrature import to_pathways, transform_direct
 
 # Zero-filling doubles every axis, so only data smaller than this get it.
 _ZERO_FILL_POINTS = 2**22
+# A peak stands this many standard deviations above the noise, and at this share of the tallest.
+PEAK_SIGMAS, PEAK_SHARE = 6.0, 0.005
 
 Phases = tuple[tuple[float, float], ...]
 
@@ -60,6 +62,13 @@ def noise_level(heights: np.ndarray) -> float:
     return float(np.median(np.abs(heights)) / 0.6745)
 
 
+def indirect_window(size: int) -> np.ndarray:
+    """The window of an indirect axis."""
+    window = _window(size)
+    window[0] /= 2  # A whole first point would lift the baseline.
+    return window
+
+
 def _lines(experiment: Experiment) -> np.ndarray:
     """The spectrum of each pathway, mirrored so that a peak is at the same place in all."""
     indirect = experiment.axes[:-1]
@@ -69,8 +78,7 @@ def _lines(experiment: Experiment) -> np.ndarray:
     lines = to_pathways(transform_direct(experiment, window, fill * points), indirect)
     lines = lines.astype(np.complex128 if fill == 2 else np.complex64, copy=False)
     for index, size in enumerate(experiment.counts.shape[: len(indirect)]):
-        window = _window(size)
-        window[0] /= 2  # A whole first point would lift the baseline.
+        window = indirect_window(size)
         timed = np.moveaxis(lines, (index, len(indirect) + index), (0, -1))
         timed = timed * window.astype(lines.real.dtype)
         if indirect[index].encoding == "tppi":

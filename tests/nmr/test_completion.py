@@ -11,6 +11,7 @@ from tests.spectrometer import (
     SHIFTS,
     STATES,
     STATES_TPPI,
+    TPPI,
     acquire,
     choose,
     error,
@@ -21,10 +22,12 @@ from tests.spectrometer import (
 
 
 @pytest.mark.parametrize(
-    "modes", [[QF], [STATES], [STATES_TPPI], [ECHO], [ECHO, STATES_TPPI]], ids=str
+    "modes", [[QF], [STATES], [STATES_TPPI], [ECHO], [TPPI], [ECHO, STATES_TPPI]], ids=str
 )
 def test_known_peaks_come_back_at_their_shifts(tmp_path, modes):
-    grid, count, points = ((48,), 16, 24) if len(modes) == 1 else ((14, 12), 36, 12)
+    grid, count, points = ((48,), 16, 12) if len(modes) == 1 else ((14, 12), 36, 12)
+    if TPPI in modes:  # One row a point, half as far apart.
+        count = 24
     full, schedule = record(modes, grid, points, delay=3), choose(grid, count)
     result = nmr.complete(nmr.read(write_bruker(tmp_path, full, modes, grid, schedule, GRPDLY=3)))
     data = result.signal.data
@@ -40,6 +43,13 @@ def test_columns_lose_nothing(tmp_path, modes):
     data = record(modes, (5, 6), noise=3e5)
     columns = Columns(nmr.read(write_bruker(tmp_path, data, modes, (5, 6), GRPDLY=2.6)))
     np.testing.assert_allclose(columns.join(columns.split()), data, atol=1e-6)
+
+
+def test_four_dimensions_are_completed(tmp_path):
+    modes, grid = [STATES_TPPI, ECHO, STATES], (5, 4, 4)
+    full = record(modes, grid, points=2, peaks=1)
+    result = nmr.complete(nmr.read(write_bruker(tmp_path, full, modes, grid, choose(grid, 24))))
+    assert error(result.signal.data, full) < 0.02
 
 
 def test_the_direct_axis_is_windowed_only_where_noise_takes_over(tmp_path):
@@ -76,6 +86,18 @@ def test_noise_is_found_and_a_hopeless_fill_is_flagged(tmp_path):
     assert "held out" in result.warnings[0]
 
 
+def test_peaks_in_heavy_noise_get_the_error_of_their_heights(tmp_path):
+    data = record([STATES], (64,), points=48, noise=5e5)
+    full = nmr.read(write_bruker(tmp_path, data, [STATES], (64,)))
+    result = nmr.complete(full.undersample(np.isin(np.arange(64), choose((64,), 32))))
+    assert result.estimated_error > 0.7 and result.warnings == ()
+    truth = nmr.spectrum(full)
+    found = compare_peaks(nmr.spectrum(result.signal, truth.phases).heights, truth.heights)
+    assert result.peaks == found[0] == 3
+    assert found[1] / 2.5 < result.height_error < 2.5 * found[1]
+    assert result.artefacts < 1
+
+
 def test_too_few_points_are_refused(tmp_path):
     source = write_bruker(tmp_path, record([STATES], (9,)), [STATES], (9,), choose((9,), 3))
     with pytest.raises(ValueError, match="only 3 points"):
@@ -91,7 +113,7 @@ def test_peak_comparison_counts_what_was_planted():
 
 
 def test_score_tells_a_good_schedule_from_an_aliased_one(tmp_path):
-    full = nmr.read(write_bruker(tmp_path, record([ECHO], (48,), points=24), [ECHO], (48,)))
+    full = nmr.read(write_bruker(tmp_path, record([ECHO], (48,), points=12), [ECHO], (48,)))
     good = nmr.score(full, np.isin(np.arange(48), choose((48,), 16)))
     aliased = nmr.score(full, np.arange(48) % 3 == 0)
     assert good.error < 0.02 and good.height_error < 0.02
