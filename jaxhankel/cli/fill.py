@@ -8,14 +8,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 import jaxhankel as jh
 from jaxhankel import io, plot
 from jaxhankel.cli.report import report
+from jaxhankel.reconstruction.gaps import gap_limit
 from jaxhankel.support.storage import atomic_paths
 
 if TYPE_CHECKING:
     from jaxhankel.plot.figures import Figure
+    from jaxhankel.reconstruction import Reconstruction
 
 Axes = tuple[int, ...] | None
 
@@ -31,29 +34,43 @@ def fill_file(
     neighbors: int,
     figure: Path | None,
     modes: Path | None,
+    errors: bool,
+    max_gap: str | None,
 ) -> None:
     """Reconstruct each signal that has gaps, or all of them if none has or modes are wanted."""
+    times = getattr(file, "times", None)
+    try:
+        limit = None if max_gap is None else gap_limit(max_gap, times)
+    except ValueError as error:
+        raise ValueError(str(error).replace("`max_gap`", "--max-gap")) from None
     for note in file.notes:
         print(note)
     with_gaps = {name: y for name, y in file.signals.items() if np.isnan(y).any()}
     signals = file.signals if modes or not with_gaps else with_gaps
-    filled = {}
+    results = {}
     for name, y in signals.items():
         print(f"{name}: {np.isnan(y).sum()} gaps in {y.size} points", flush=True)
         started = time.perf_counter()
         try:
-            result = jh.reconstruct(y, rank=rank, axes=axes, neighbors=neighbors)
+            result = jh.reconstruct(y, rank=rank, axes=axes, neighbors=neighbors, max_gap=limit)
         except ValueError as error:
-            raise ValueError(f"{name}: {error}") from None
-        report(result, time.perf_counter() - started)
-        filled[name] = np.asarray(result.signal)
+            raise ValueError(f"{name}: {error}".replace("`max_gap`", "--max-gap")) from None
+        report(result, time.perf_counter() - started, name if len(signals) > 1 else None)
+        if limit is not None:
+            print(
+                f"  gaps of over {limit} samples left empty: {result.long_gaps}, "
+                f"with {np.isnan(result.signal).sum()} points"
+            )
+        results[name] = result
 
     # All the work comes before the first write, so that a failure leaves no part of a result.
     single = dict(_single_signals(signals, axes)) if modes else {}
     found = {name: jh.estimate_modes(y, rank) for name, y in single.items()}
-    drawing = _draw(signals, filled, getattr(file, "times", None), axes) if figure else None
+    drawing = _draw(signals, results, times, axes) if figure else None
+    filled = {name: result.signal for name, result in results.items()}
+    spreads = {name: result.standard_error for name, result in results.items() if errors}
     with atomic_paths(output, modes, figure) as (new_output, new_modes, new_figure):
-        file.write(new_output, filled)
+        file.write(new_output, filled, spreads)
         if modes:
             io.write_modes(new_modes, found)
         if drawing:
@@ -73,22 +90,25 @@ def _single_signals(signals: dict[str, np.ndarray], axes: Axes) -> Iterator[tupl
 
 def _draw(
     signals: dict[str, np.ndarray],
-    filled: dict[str, np.ndarray],
+    results: dict[str, Reconstruction],
     times: np.ndarray | None,
     axes: Axes,
 ) -> Figure:
     """A row for each of the first signals: its samples and reconstruction, and its spectrum."""
+    if times is not None and times.dtype == object:  # Dates with a zone get crowded labels.
+        times = pd.DatetimeIndex(times).tz_localize(None).to_numpy()
     names = list(signals)[:_MOST_DRAWN]
     figure, rows = plot.panels(
         len(names), 2, size=(13, 3.8 * len(names)), squeeze=False, width_ratios=[3, 2]
     )
     for name, (signal_ax, spectrum_ax) in zip(names, rows, strict=True):
-        y, signal, title = signals[name], filled[name], name
+        y, title = signals[name], name
+        signal, spread = np.asarray(results[name].signal), np.asarray(results[name].standard_error)
         if y.ndim > 1:
             line = _strongest_line(signal, max(axes or range(y.ndim), key=y.shape.__getitem__))
-            y, signal = y[line], signal[line]
+            y, signal, spread = y[line], signal[line], spread[line]
             title += f"[{', '.join(':' if isinstance(i, slice) else str(i) for i in line)}]"
-        plot.samples(y, signal, times=times, ax=signal_ax)
+        plot.samples(y, signal, standard_error=spread, times=times, ax=signal_ax)
         signal_ax.set_title(title, parse_math=False)
         offset = 0 if np.iscomplexobj(y) else np.nanmean(signal)  # It would dwarf the peaks.
         plot.spectrum(
@@ -103,7 +123,7 @@ def _draw(
 
 
 def _strongest_line(signal: np.ndarray, axis: int) -> tuple[int | slice, ...]:
-    energy = np.linalg.norm(signal, axis=axis, keepdims=True)
+    energy = np.linalg.norm(np.nan_to_num(signal), axis=axis, keepdims=True)
     line: list[int | slice] = list(map(int, np.unravel_index(energy.argmax(), energy.shape)))
     line[axis] = slice(None)
     return tuple(line)

@@ -28,6 +28,12 @@ def reconstruct(
     ] = None,
     plot: Annotated[Path | None, _option("Draw the result in this file.")] = None,
     modes: Annotated[Path | None, _option("Write the modes to this CSV file.")] = None,
+    errors: Annotated[
+        bool, _option("Write each point's standard error beside it.", "--errors")
+    ] = False,
+    max_gap: Annotated[
+        str | None, _option("Leave longer gaps empty: samples, or such as 6h.", metavar="LENGTH")
+    ] = None,
     force: Force = False,
     missing: Annotated[
         list[str] | None,
@@ -83,8 +89,9 @@ def reconstruct(
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
     from jaxhankel.cli.nmr import reconstruct_nmr
+    from jaxhankel.io.arrays import array_file
     from jaxhankel.io.arrays.formats import SUFFIXES
-    from jaxhankel.io.tables.table import check_target
+    from jaxhankel.io.tables import table
     from jaxhankel.nmr.files.formats import is_experiment
 
     for_tables = {
@@ -99,12 +106,13 @@ def reconstruct(
         "sheet": sheet,
     }
     for_arrays = {"variable": variable, "mask": mask, "indices": indices, "axes": axes}
+    for_series = {"missing": missing, "errors": errors or None, "max-gap": max_gap}
     for_nmr = {"schedule": schedule, "count-from": count_from}
     shape = None if grid is None else whole_numbers(grid, "--grid")
     is_array = source.suffix.lower() in SUFFIXES
 
     if not is_array and is_experiment(source):
-        _refuse("NMR data", **for_tables, **for_arrays, missing=missing)
+        _refuse("NMR data", **for_tables, **for_arrays, **for_series)
         reconstruct_nmr(
             source,
             output,
@@ -138,8 +146,9 @@ def reconstruct(
             shape=shape,
             missing=missing or (),
         )
+        array_file.check_target(file, output, errors)
     else:
-        check_target(source.suffix.lower(), output)
+        table.check_target(source.suffix.lower(), output)
         _refuse("a table", **for_arrays, neighbors=neighbors, grid=grid, **for_nmr)
         file = io.read_table(
             source,
@@ -162,6 +171,8 @@ def reconstruct(
         neighbors=neighbors or 0,
         figure=plot,
         modes=modes,
+        errors=errors,
+        max_gap=max_gap,
     )
 
 

@@ -8,21 +8,32 @@ from jaxhankel.cli.app import main
 from jaxhankel.cli.outputs import check_outputs
 
 
-def run_python(code, **environment):
+@pytest.fixture(scope="module")
+def fresh_process(tmp_path_factory):
+    """What a new Python has imported after the help, and then JAX's settings and the cache."""
+    code = """if True:
+        import sys
+        from jaxhankel.cli.app import main
+        main([]), main(["reconstruct", "--help"]), main(["demo", "--help"])
+        print(*sys.modules)
+        from jax import config
+        print(config.jax_enable_x64, config.jax_compilation_cache_dir)
+    """
+    cache = tmp_path_factory.mktemp("cache")
     clean = {name: value for name, value in os.environ.items() if not name.startswith("JAX_")}
-    command = [sys.executable, "-c", "from jaxhankel.cli.app import main; import sys;" + code]
-    return subprocess.check_output(command, env=clean | environment, text=True).splitlines()[-1]
+    environment = clean | {"XDG_CACHE_HOME": str(cache)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    return *printed.splitlines()[-2:], cache
 
 
-def test_help_imports_no_large_library():
-    code = "main([]); main(['reconstruct', '--help']); print(*sys.modules)"
-    assert not {"jax", "numpy", "pandas", "matplotlib"} & set(run_python(code).split())
+def test_help_imports_no_large_library(fresh_process):
+    imported = set(fresh_process[0].split())
+    assert "typer" in imported and not {"jax", "numpy", "pandas", "matplotlib"} & imported
 
 
-def test_the_command_turns_on_x64_and_the_cache(tmp_path):
-    code = "main(['demo', '--help']); from jax import config as c;"
-    code += "print(c.jax_enable_x64, c.jax_compilation_cache_dir)"
-    assert run_python(code, XDG_CACHE_HOME=str(tmp_path)) == f"True {tmp_path / 'jaxhankel'}"
+def test_the_command_turns_on_x64_and_the_cache(fresh_process):
+    _, settings, cache = fresh_process
+    assert settings == f"True {cache / 'jaxhankel'}"
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,19 @@ def test_a_table_with_its_report_modes_and_plot(capsys):
     assert run("in.csv -o out.csv --force") == 0
 
 
+def test_errors_stand_beside_the_fill_and_long_gaps_stay_empty(capsys):
+    level = TONE + np.random.default_rng(0).normal(0, 0.1, 64)
+    times = pd.date_range("2024-01-01", periods=64, freq="30min")
+    pd.DataFrame({"time": times, "level": level, "site": "a"})[SEEN].to_csv("in.csv", index=False)
+    assert run("in.csv -o out.csv --errors --max-gap 1h") == 0
+    assert "over 2 samples left empty: 1, with 4 points" in capsys.readouterr().out
+    table = pd.read_csv("out.csv")
+    assert list(table) == ["time", "level", "level_error", "site"]
+    assert list(table.index[table["level"].isna()]) == [20, 21, 22, 23]
+    assert (table["level_error"][SEEN] == 0).all()
+    assert table["level_error"][[3, 4, 50]].between(0.07, 0.2).all()
+
+
 def test_two_unnamed_columns_need_a_flag(capsys):
     np.savetxt("fid.txt", np.where(SEEN[:, None], np.c_[FID.real, FID.imag], np.nan))
     assert run("fid.txt -o out.txt") == 1
@@ -51,7 +64,8 @@ def test_two_unnamed_columns_need_a_flag(capsys):
 def test_a_stack_of_signals_in_a_matlab_file():
     stack = np.c_[FID, 2 * FID.conj()]
     savemat("in.mat", {"y": stack * SEEN[:, None], "mask": SEEN[:, None]})
-    assert run("in.mat -o out.mat --axes 0 --rank 1 --modes modes.csv --plot out.png") == 0
+    assert run("in.mat -o out.mat --axes 0 --rank 1 --modes modes.csv --plot out.png --errors") == 0
+    assert loadmat("out.mat")["y_error"].shape == stack.shape
     np.testing.assert_allclose(loadmat("out.mat")["y"], stack, atol=1e-5)
     modes = pd.read_csv("modes.csv", index_col="signal")
     assert modes["frequency"].to_dict() == pytest.approx({"y[0]": 0.3, "y[1]": 0.7})
@@ -63,6 +77,9 @@ def test_a_stack_of_signals_in_a_matlab_file():
         ("in.npy -o in.npy --force", "would change the input"),
         ("in.npy -o out.csv", "must be one of .npy"),
         ("in.npy -o out.npy --rank 40", "rank"),
+        ("in.npy -o out.npy --errors", "needs .npz or .mat"),
+        ("in.npy -o out.npy --max-gap 6h", "--max-gap is the duration"),
+        ("in.npy -o out.npy --plot out.npy/a.png", "overwrite each other"),
         ("in.npy -o out.npy --time t", "--time does not apply"),
         ("in.npy -o out.npy --axes x", "--axes takes whole numbers"),
         ("in.npy -o out.npy --axes 3", "out of bounds"),

@@ -32,8 +32,8 @@ def value_columns(survey: Survey, times: list[int], chosen: Sequence[str]) -> li
 def month_columns(survey: Survey, times: list[int]) -> list[int]:
     """The twelve columns of a table that has one year a row, or none."""
     names = [name.lower() for name in survey.layout.names]
-    years = survey.numbers(times[0]) if len(times) == 1 else np.array([np.nan])
-    if not are_years(np.nan_to_num(years, nan=np.nanmin([*years, 9999]))) or (years % 1 > 0).any():
+    years = survey.numbers(times[0])
+    if len(times) > 1 or not are_years(years[~np.isnan(years)]):
         return []
     if not any(names):
         return list(range(1, 13)) if len(names) == 13 and times == [0] else []
@@ -62,7 +62,8 @@ def signal_columns(layout: Layout, columns: list[int], paired: bool | None) -> d
         if len(columns) % 2:
             raise ValueError(f"--complex needs value columns in pairs; there are {len(columns)}")
         pairs = [columns[place : place + 2] for place in range(0, len(columns), 2)]
-    named = all(layout.names[column] for column in columns) and not layout.header_may_be_title
+    may_be_title = layout.header_may_be_title and len(layout.names) <= 3
+    named = all(layout.names[column] for column in columns) and not may_be_title
     if paired is None and len(columns) == 2 and not pairs and not named:
         raise ValueError(
             f"no header says what columns {columns[0] + 1} and {columns[1] + 1} are: "

@@ -49,6 +49,7 @@ TIMES = {
         "time": STEPS.strftime("%H:%M"),
     },
     "parts beside a stamp": {"time": HOURS, "Y": HOURS.year, "D": HOURS.day, "H": HOURS.hour},
+    "month names": {"year": MONTHS.year, "month": MONTHS.strftime("%B")},
     "quarters": {"year": QUARTERS.year, "quarter": QUARTERS.quarter},
     "mid-month": MONTHS + pd.to_timedelta(MONTHS.days_in_month * 12, "h"),
     "mid-month days": MONTHS + pd.to_timedelta(MONTHS.days_in_month // 2, "D"),

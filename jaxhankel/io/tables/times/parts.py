@@ -113,7 +113,7 @@ class Parts:
         numbers = self.survey.numbers(column)
         if self.survey.layout.kinds[column] == "text":
             names = dict(zip(numbers.tolist(), self.survey.texts(column), strict=True))
-            return [names.get(month, calendar.month_abbr[month]) for month in values]
+            return [names.get(month, calendar.month_abbr[int(month)]) for month in values]
         if role == "year" and np.nanmax(numbers) < 100:
             return [f"{year % 100:02}" for year in values]
         return spelled_like(self.survey, column, np.array(values))
