@@ -127,10 +127,10 @@ def _as_cosine_and_sine(rows: np.ndarray, procpar: Procpar, arrayed: list[int]) 
                 f"{procpar.path}: f{number}coef {text!r} is no mix of two rows"
             ) from None
         # Half a pair would pass for a whole one once it is mixed.
-        halves = ~points.any(-1).all(index, keepdims=True)
+        whole = np.all(np.any(points, -1, keepdims=True), index, keepdims=True)
         points = np.moveaxis(np.tensordot(shares, points, (1, index)), 0, index)
         if np.count_nonzero(shares) > 2:
-            points *= ~halves[..., None]
+            points *= whole
     return points.transpose(0, *(1 + np.argsort(arrayed)[::-1]), -1)
 
 
