@@ -1,4 +1,4 @@
-"""Measure FIHT and batches on whichever device JAX finds, and write the tables to a file.
+"""Measure long solves and batches on whichever device JAX finds, and write the tables to a file.
 
 python -m benchmarks [--output benchmark.md] [--problems 10]
 """
@@ -25,7 +25,7 @@ def main():
     with atomic_path(arguments.output) as temporary:
         setting = {"device": device.device_kind, "JAX": jax.__version__, "x64": x64}
         tables = [
-            print_table([setting | {"first call, s": timing.first_call()}]),
+            print_table([setting | timing.first_call()]),
             print_table(timing.speed_table(arguments.problems)),
             print_table(batch.speed_table()),
         ]

@@ -11,44 +11,52 @@ from threadpoolctl import threadpool_limits
 
 import jaxhankel as jh
 from benchmarks import numpy_baseline
-from benchmarks.common import best_time, print_table
+from benchmarks.common import FAST, SOLVERS, best_time, print_table
 
-CASE = (127, 8, 64)
+CASES = {(127, 8, 64): 1024, (127, 20, 76): 256}
 STOPPING = {"tol": 0, "residual_tol": 1e-4, "max_iter": 500}
 
 
-def draw(count):
-    problems = [numpy_baseline.problem(*CASE, seed) for seed in range(count)]
+def draw(case, count):
+    """Samples in complex64, and their masks."""
+    problems = [numpy_baseline.problem(*case, seed) for seed in range(count)]
     signals, masks = (np.array([problem[k] for problem in problems]) for k in (0, 1))
-    return signals * masks, masks
+    return (signals * masks).astype(np.complex64), masks
 
 
-def timed(ys, masks, strategy=None):
-    run = functools.partial(jh.solve_batch, jh.FIHT(8), ys, masks, strategy=strategy, **STOPPING)
-    steps = run().iterations.sum()
-    return best_time(run, 2), steps
+def timed(solver, ys, masks, strategy=None):
+    run = functools.partial(jh.solve_batch, solver, ys, masks, strategy=strategy, **STOPPING)
+    solutions = run()
+    return best_time(run, 2), solutions
 
 
-def speed_table(count=1024):
-    ys, masks = draw(count)
-    ours, _ = timed(ys, masks)
-    loop = functools.partial(numpy_baseline.fiht, r=8, **STOPPING)
-    with threadpool_limits(1):
-        theirs = best_time(lambda: list(map(loop, ys, masks)), 1)
-    return [
-        {f"{count} problems": CASE, "trials a second": round(count / ours)}
-        | {"NumPy's": round(count / theirs), "speed-up": theirs / ours}
-    ]
+def speed_table():
+    rows = []
+    for case, count in CASES.items():
+        ys, masks = draw(case, count)
+        loop = functools.partial(numpy_baseline.fiht, r=case[1], **STOPPING)
+        with threadpool_limits(1):
+            theirs = best_time(lambda: list(map(loop, ys, masks)), 1)  # noqa: B023
+        for name, make in SOLVERS.items():
+            ours, solutions = timed(make(case[1]), ys, masks)
+            rows.append(
+                {"problems": f"{count} × {case}", "solver": name}
+                | {"converged": solutions.converged.sum(), "steps": solutions.iterations.mean()}
+                | {"trials a second": round(count / ours), "NumPy's": count / theirs}
+                | {"speed-up": theirs / ours}
+            )
+    return rows
 
 
-def hopeless_table(count=1024):
+def hopeless_table(case=(127, 8, 64), count=1024):
     """Noise far above the tolerance makes a problem run until it stalls or is out of steps."""
-    ys, masks = draw(count)
+    ys, masks = draw(case, count)
     mixed = ys.copy()
     mixed[::20] += 3 * np.random.default_rng(0).normal(size=mixed[::20].shape)
     rows = []
     for strategy in ("threads", "lanes"):
-        (seconds, steps), (slow, more) = (timed(data, masks, strategy) for data in (ys, mixed))
+        runs = [timed(SOLVERS[FAST](case[1]), data, masks, strategy) for data in (ys, mixed)]
+        (seconds, steps), (slow, more) = ((time, done.iterations.sum()) for time, done in runs)
         rows.append(
             {"one hopeless in 20": strategy, "steps grow": more / steps}
             | {"time grows": slow / seconds, "ratio": slow / seconds / (more / steps)}

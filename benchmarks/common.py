@@ -9,7 +9,11 @@ from pathlib import Path
 
 import jax
 
+import jaxhankel as jh
+
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+FAST = "Anderson(PowerFIHT)"
+SOLVERS = {"FIHT": jh.FIHT, FAST: lambda rank: jh.Anderson(jh.PowerFIHT(rank))}
 
 
 def best_time(function: Callable[[], object], repeats: int = 3) -> float:

@@ -9,22 +9,23 @@ import jax
 import numpy as np
 
 import jaxhankel as jh
-from benchmarks.common import apart, best_time, peak_gigabytes, print_table
+from benchmarks.common import SOLVERS, apart, best_time, peak_gigabytes, print_table
 
 CUBE = (31, 31, 511)
 
 
-def solve_case(name, shape, samples, damping, tol):
+def solve_case(method, name, shape, samples, damping, tol):
     jax.config.update("jax_enable_x64", True)
     problem = jh.random_problem(jax.random.key(0), shape, 10, samples, damping=damping)
 
-    run = functools.partial(jh.solve, jh.FIHT(10), problem.y, problem.mask, tol=tol)
+    run = functools.partial(jh.solve, SOLVERS[method](10), problem.y, problem.mask, tol=tol)
     solution = jax.block_until_ready(run())
     row = {
         "case, r = 10": name,
+        "solver": method,
         "steps": int(solution.iterations),
         "error": float(jh.relative_error(solution.signal, problem.signal)),
-        "seconds": best_time(run, 1),
+        "seconds": best_time(run, 2),
         "GB": peak_gigabytes(),
     }
     # A difference of two runs leaves out the start, whose share depends on the number of steps.
@@ -40,7 +41,7 @@ def main():
         ("n = 1e5, 10%", 10**5, 10**4, 0.0, 1e-5),
         ("n = 1e6, 10%", 10**6, 10**5, 0.0, 1e-5),
     ]
-    print_table(apart(solve_case, cases))
+    print_table(apart(solve_case, [(method, *case) for case in cases for method in SOLVERS]))
 
 
 if __name__ == "__main__":

@@ -15,6 +15,9 @@ N, RANK, PROBLEMS, NOISE = 127, 8, 20, 0.1
 SOLVERS = {
     "FIHT": jh.FIHT(RANK),
     "FIHT, safeguarded": jh.FIHT(RANK, safeguard=True),
+    "PowerFIHT": jh.PowerFIHT(RANK),
+    "Anderson(FIHT)": jh.Anderson(jh.FIHT(RANK)),
+    "Anderson(PowerFIHT)": jh.Anderson(jh.PowerFIHT(RANK)),
     "IHT": jh.IHT(RANK),
     "PGD": jh.PGD(RANK),
     "ScaledGD": jh.ScaledGD(RANK),

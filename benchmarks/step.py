@@ -1,4 +1,4 @@
-"""Where a FIHT step's time goes on a CPU, from XLA's own trace of its operations.
+"""Where a step's time goes on a CPU, from XLA's own trace of its operations.
 
 python -m benchmarks.step
 """
@@ -14,13 +14,13 @@ import jax
 import jax.numpy as jnp
 
 import jaxhankel as jh
-from benchmarks.common import best_time, print_table
+from benchmarks.common import SOLVERS, best_time, print_table
 
 N, RANK, SAMPLES, STEPS = 7999, 30, 800, 20
 KINDS = {
     "FFT": "fft",
     "tall products": "dot|ynn",
-    "small decomposition": "svd|geqrf|householder|cholesky",
+    "small decomposition": "svd|geqrf|householder|cholesky|triangular",
     "elementwise": "",
 }
 # Five complex products of an n/2 × r matrix with r columns, at eight real operations a term.
@@ -48,9 +48,9 @@ def matmul_peak(dtype, size=2048):
     return 2 * size**3 / best_time(lambda: product(a, a), 5)
 
 
-def split(dtype):
+def split(name, dtype):
     problem = jh.random_problem(jax.random.key(0), N, RANK, SAMPLES)
-    real, solver = jnp.finfo(dtype).dtype, jh.FIHT(RANK)
+    real, solver = jnp.finfo(dtype).dtype, SOLVERS[name](RANK)
     samples = jh.Samples(problem.y.astype(dtype), problem.mask.astype(real))
     state = jax.jit(solver.init)(samples, jax.random.key(0))
     steps = jax.jit(lambda s: jax.lax.fori_loop(0, STEPS, lambda _, s: solver.step(s, samples), s))
@@ -60,7 +60,7 @@ def split(dtype):
     shares = {kind: seconds[kind] / seconds.total() for kind in KINDS}
     rate = TALL_OPERATIONS / step / peak
     return (
-        {"precision": jnp.dtype(dtype).name, "ms a step": 1e3 * step}
+        {"solver": name, "precision": jnp.dtype(dtype).name, "ms a step": 1e3 * step}
         | {kind: f"{share:.0%}" for kind, share in shares.items()}
         | {"matmul peak, GFLOP/s": round(peak / 1e9)}
         | {"products' share of it": f"{rate / shares['tall products']:.0%}"}
@@ -70,7 +70,9 @@ def split(dtype):
 
 def main():
     jax.config.update("jax_enable_x64", True)
-    print_table([split(jnp.complex64), split(jnp.complex128)])
+    print_table(
+        [split(name, dtype) for name in SOLVERS for dtype in (jnp.complex64, jnp.complex128)]
+    )
 
 
 if __name__ == "__main__":

@@ -6,13 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal
 
 import jax
-import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
 from jaxhankel.loops.batching.lanes import run_lanes
 from jaxhankel.loops.batching.queue import Queue
 from jaxhankel.loops.batching.sequence import run_in_sequence
+from jaxhankel.loops.batching.width import default_lanes, default_stack
 from jaxhankel.loops.inputs import check_shapes, is_traced
 from jaxhankel.loops.progress import Stopping
 from jaxhankel.loops.solution import Solution
@@ -21,10 +21,6 @@ from jaxhankel.solvers.protocol import Solver
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.settings import own_settings
-
-# Default chunks hold at most this many problems, and this many points in all.
-_CPU_CHUNK = (16, 2**17)
-_ACCELERATOR_CHUNK = (1024, 2**21)
 
 
 @own_settings()
@@ -51,7 +47,8 @@ def solve_batch(
         strategy: "threads" solves problems one after another on each core, and is the default on
             a CPU. "lanes" steps a wide batch at once and refills lanes as they finish, and is the
             default on an accelerator.
-        chunk: How many problems a worker holds at once, which bounds the memory.
+        chunk: How many problems a worker holds at once, which bounds the memory. By default an
+            accelerator gets the lanes that fit half of its memory, up to 4096.
         devices: The devices to use; by default all of this process's.
     """
     inputs = check_shapes(solver, ys, masks, batch=1)
@@ -62,15 +59,15 @@ def solve_batch(
     check_batch_options(strategy, chunk, devices)
     on_cpu = devices[0].platform == "cpu"
     run = run_lanes if strategy == "lanes" or not (strategy or on_cpu) else run_in_sequence
-    if chunk is None:
-        problems, points = _CPU_CHUNK if on_cpu else _ACCELERATOR_CHUNK
-        chunk = int(np.clip(points // np.prod(inputs.y.shape[1:]), 1, problems))
 
     workers = len(devices)
     if on_cpu:
         # Batched LAPACK calls spread over XLA's threads already, and several at once deadlock.
         workers = 1 if run is run_lanes else max(workers, _cores())
     queue = Queue(solver, inputs, stopping, key, workers)
+    if chunk is None:
+        wide = run is run_lanes and not on_cpu and queue.size > 0
+        chunk = default_lanes(queue, devices) if wide else default_stack(queue)
     x64 = jax.enable_x64.value  # a `with` block sets it for the calling thread only
 
     def work(index: int) -> None:

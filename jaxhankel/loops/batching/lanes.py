@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.extend.core import Jaxpr
 
 from jaxhankel.linalg.numerics import select
 from jaxhankel.loops.batching.queue import Queue, with_operator
@@ -89,6 +90,19 @@ def _begin(
         return problem, begin(solver, problem, key, stopping)
 
     return jax.vmap(one)(inputs)
+
+
+def trace_one_lane(queue: Queue) -> Jaxpr:
+    """The program that starts and steps one lane. Nothing is compiled."""
+    inputs = queue.inputs(np.arange(1), 1)
+    arguments = queue.solver, inputs, queue.operator, queue.stopping, queue.key
+    return _begin_and_step.trace(*arguments).jaxpr.jaxpr
+
+
+@jax.jit
+def _begin_and_step(solver: Solver, *problem: Any) -> Lanes:
+    inputs, operator, stopping, key = problem
+    return step_lanes(solver, _begin(solver, inputs, operator, stopping, key), stopping, 0)
 
 
 @functools.partial(jax.jit, static_argnames="width")

@@ -26,7 +26,7 @@ class Queue:
         self.operator = inputs.mask if isinstance(inputs.mask, Measurements) else None
         if self.operator is None and inputs.mask is not None:
             self._masks = np.broadcast_to(np.asarray(inputs.mask), self._ys.shape)
-        self.size = len(self._ys)
+        self.size, self.shape = len(self._ys), self._ys.shape[1:]
         self._next = 0
         self._results: Solution | None = None
         self._lock = threading.Lock()
@@ -65,7 +65,7 @@ class Queue:
     def results(self) -> Solution:
         if self._results is not None:
             return self._results
-        one = Inputs(np.zeros(self._ys.shape[1:], self._ys.dtype), self.operator)
+        one = Inputs(np.zeros(self.shape, self._ys.dtype), self.operator)
         shapes = jax.eval_shape(solve_checked, self.solver, one, self.stopping, self.key)
         return jax.tree.map(lambda a: np.empty((0, *a.shape), a.dtype), shapes)
 

@@ -8,11 +8,17 @@ from jax import Array
 from jaxhankel.operators.hankel import reweight
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.anderson import History, empty_history, mixture, remember
+from jaxhankel.solvers.convex.admm import ADMM
+from jaxhankel.solvers.gradient.factored import Factored
 from jaxhankel.solvers.protocol import static
+from jaxhankel.solvers.pursuit import ModePursuit
+from jaxhankel.solvers.thresholding.pwgd import PWGD
 from jaxhankel.solvers.wrappers.base import Wrapped, Wrapper, with_signal
 from jaxhankel.support.arguments import whole_number
 
 _RIDGE = 1e-4
+# These step from variables of their own, and the signal only reports them.
+_NOT_MAPS_OF_THE_SIGNAL = (ADMM, Factored, ModePursuit, PWGD)
 
 
 class Mixing(NamedTuple):
@@ -36,6 +42,14 @@ class Anderson(Wrapper):
     def __post_init__(self) -> None:
         super().__post_init__()
         vars(self)["memory"] = whole_number("memory", self.memory, least=1)
+        held = self.solver
+        while isinstance(held, Wrapper):
+            held = held.solver
+        if isinstance(held, _NOT_MAPS_OF_THE_SIGNAL):
+            raise TypeError(
+                f"Anderson mixes signals, and {type(held).__name__} does not step from its signal: "
+                "use PowerFIHT, FIHT or IHT"
+            )
 
     def init(self, samples: Samples, key: Array) -> Wrapped:
         inner = self.solver.init(samples, key)
