@@ -15,6 +15,7 @@ from jax import Array, lax
 from jaxhankel.linalg.fourier import fast_shape, invert, transform
 from jaxhankel.linalg.numerics import Shape, after, in_turn
 from jaxhankel.linalg.tall import Columns, matmul
+from jaxhankel.support import control
 
 _FEWEST_POINTS = 2**16
 # Past this a product costs more than the FFT that it replaces.
@@ -36,7 +37,7 @@ def convolve(left: Columns, right: Columns) -> Array:
 
     *short, long = _longest_last(shape, shape)
     zero = jnp.zeros_like(left.real, shape=(2, *short, *fast_shape((long,))))
-    return _backward(lax.scan(add, zero, (left, right))[0], shape, shape)
+    return _backward(control.scan(add, zero, (left, right))[0], shape, shape)
 
 
 def correlate(signal: Array, sides: tuple[Columns, ...]) -> tuple[Columns, ...]:

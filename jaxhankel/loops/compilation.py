@@ -1,6 +1,7 @@
 """`jit` for the loops' entry points, which compiles sooner on a CPU where it can."""
 
 import functools
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,8 @@ from jax.extend.core import get_opaque_trace_state
 
 # A solve is hundreds of small kernels. XLA's older emitters compile them in half the time.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
+# On small arrays LLVM's lowest level of optimisation runs as fast, and compiles a third sooner.
+_LEVEL = "xla_backend_optimization_level"
 
 
 @functools.cache
@@ -29,10 +32,13 @@ def _is_outermost() -> bool:
         return here == get_opaque_trace_state()
 
 
-def quick_jit(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+def quick_jit(
+    function: Callable[..., Any], *, small_arrays: bool = False, **options: Any
+) -> Callable[..., Any]:
     """`jax.jit`, with the quick emitters when it is called outside any transformation."""
+    light = {_LEVEL: 1} if small_arrays and _LEVEL not in os.environ.get("XLA_FLAGS", "") else {}
     plain = jax.jit(function, **options)
-    quick = jax.jit(function, compiler_options=_QUICK, **options)
+    quick = jax.jit(function, compiler_options=_QUICK | light, **options)
 
     def call(*arguments: Any, **keywords: Any) -> Any:
         nested = not _is_outermost()  # only an outermost jit may carry options

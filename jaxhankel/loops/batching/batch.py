@@ -62,7 +62,7 @@ def solve_batch(
 
     workers = len(devices)
     if on_cpu:
-        # Batched LAPACK calls spread over XLA's threads already, and several at once deadlock.
+        # A wide step spreads over XLA's threads already.
         workers = 1 if run is run_lanes else max(workers, _cores())
     queue = Queue(solver, inputs, stopping, key, workers)
     if chunk is None:

@@ -1,5 +1,7 @@
 """The batch strategy for a CPU: each worker solves its problems one after another."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -14,18 +16,20 @@ from jaxhankel.loops.solve import solve_checked
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
 
+_LONGEST_SHORT_SIGNAL = 512
+
 
 def run_in_sequence(queue: Queue, chunk: int) -> None:
     """Take chunks until none are left. They shrink near the end, so workers finish together."""
+    solve_chunk = _solve_short if math.prod(queue.shape) <= _LONGEST_SHORT_SIGNAL else _solve_long
     while len(indices := queue.take(int(np.clip(queue.waiting // (2 * queue.workers), 1, chunk)))):
         inputs = queue.inputs(indices, chunk)
-        solutions = _solve_chunk(
+        solutions = solve_chunk(
             queue.solver, inputs, queue.operator, queue.stopping, queue.key, len(indices)
         )
         queue.deliver(indices, solutions)
 
 
-@quick_jit
 def _solve_chunk(
     solver: Solver,
     inputs: Inputs,
@@ -49,3 +53,6 @@ def _solve_chunk(
         lambda a: jnp.zeros((len(inputs.y), *a.shape), a.dtype), solve_one.eval_shape(first)
     )
     return lax.fori_loop(first, count, fill, empty)
+
+
+_solve_short, _solve_long = quick_jit(_solve_chunk, small_arrays=True), quick_jit(_solve_chunk)
