@@ -10,6 +10,7 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from jaxhankel.estimation.newton import Frame, project, refine
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import Shape, epsilon, over_real, power, relative_norm
 from jaxhankel.linalg.schur import schur_basis
 from jaxhankel.operators.hankel import hankel
@@ -94,17 +95,33 @@ def _fit(signal: Array, rank: int, shared_axes: int) -> FittedModes:
     # What is zero but for rounding, such as a real signal's offset, must not come out near 1.
     cycles -= jnp.floor(cycles + 2 * epsilon(cycles))
     frequencies = cycles - lax.stop_gradient(jnp.minimum(cycles, 0))
-    order = jnp.lexsort(frequencies[::-1])
+    places = _places(frequencies)
     axes = 0 if len(shape) == 1 else slice(None)
     share_left = relative_norm(power(residual).sum(), power(signals).sum())
     poison = jnp.where(valid, 1, jnp.nan).astype(scale.dtype)
     return FittedModes(
-        frequencies=poison * frequencies.T[order, axes],
-        dampings=poison * (0 - exponents.real.T[order, axes]),
-        amplitudes=poison * amplitudes[:, order].reshape(*channels, rank),
+        frequencies=poison * _in_order(frequencies, places).T[:, axes],
+        dampings=poison * _in_order(0 - exponents.real, places).T[:, axes],
+        amplitudes=poison * _in_order(amplitudes, places).reshape(*channels, rank),
         residual=poison * share_left,
         converged=valid & (settled > 0) & (share_left < 1),
     )
+
+
+def _places(frequencies: Array) -> Array:
+    """Each mode's place in order of frequency, the first axis leading.
+
+    Neither a sort nor a gather can be mapped over an explicitly sharded axis.
+    """
+    index = jnp.arange(frequencies.shape[1])
+    later = index[:, None] > index
+    for row in reversed(list(frequencies)):
+        later = jnp.where(row[:, None] == row, later, row[:, None] > row)
+    return later.sum(1)
+
+
+def _in_order(rows: Array, places: Array) -> Array:
+    return jnp.where(jnp.arange(len(places))[:, None] == places, rows[:, None], 0).sum(-1)
 
 
 def _rows(shape: Shape, rank: int) -> Shape:
@@ -139,7 +156,7 @@ def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
         )
         normals.append(early.conj() @ early.T + eps * identity)
         images.append(early.conj() @ late.T)
-    shifts = jnp.linalg.solve(jnp.stack(normals), jnp.stack(images))
+    shifts = jax.vmap(lapack.solve)(jnp.stack(normals), jnp.stack(images))
 
     # Weights with no simple ratio, so that modes which differ on any axis differ in the mixture.
     weights = np.exp((1j - 0.3) * np.arange(len(shifts))).astype(signals.dtype)

@@ -12,7 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import epsilon, power, select
+from jaxhankel.support.control import while_loop
 from jaxhankel.support.rules import with_rule
 
 _MOST_STEPS = 100
@@ -79,7 +81,7 @@ def project(exponents: Array, frame: Frame, signals: Array) -> Projection:
 def _project(atoms: _Atoms, frame: Frame, signals: Array) -> Projection:
     gram = atoms.gram()
     ridge = jnp.where(frame.active, 4 * epsilon(gram) * jnp.diagonal(gram).real, 1)
-    inverse = jnp.linalg.solve(gram + jnp.diag(ridge), jnp.eye(len(gram), dtype=gram.dtype))
+    inverse = lapack.inv(gram + jnp.diag(ridge))
     amplitudes = atoms.analyze(signals) @ inverse.T
     # A second pass wins back what the normal equations lost.
     amplitudes += atoms.analyze(signals - atoms.synthesize(amplitudes)) @ inverse.T
@@ -128,7 +130,7 @@ def refine(start: Array, frame: Frame, signals: Array) -> tuple[Array, Array]:
     def step(carry: tuple[_Quadratic, Array, Array, Array]) -> tuple:
         here, caution, _, steps = carry
         units = lax.rsqrt(jnp.where(here.scales > 0, here.scales, 1))
-        bends, directions = jnp.linalg.eigh(units[:, None] * here.hessian * units)
+        bends, directions = lapack.eigh(units[:, None] * here.hessian * units)
         # With the bends' magnitudes, the move is downhill even where the misfit is not convex.
         slopes, bends = (units * here.descent) @ directions, abs(bends) + 4 * eps
         move = units * (directions @ (slopes / (bends + caution)))
@@ -144,8 +146,10 @@ def refine(start: Array, frame: Frame, signals: Array) -> tuple[Array, Array]:
     # From this blank the first step goes nowhere, and only expands the misfit at the start.
     zeros = jnp.zeros(2 * start.size, floor.dtype)
     blank = _Quadratic(start, jnp.inf + zeros[0], zeros, jnp.diag(zeros + 1), zeros)
-    best, _, settled, _ = lax.while_loop(
-        lambda carry: ~carry[2] & (carry[3] < _MOST_STEPS), step, (blank, zeros[0], False, 0)
+    # Cut from an array, since a scalar constant belongs to no mesh and could not be sharded.
+    first = blank, zeros[0], zeros[0] > 0, zeros[0].astype(jnp.int32)
+    best, _, settled, _ = while_loop(
+        lambda carry: ~carry[2] & (carry[3] < _MOST_STEPS), step, first
     )
     return best.exponents, settled.astype(floor.dtype)
 
@@ -156,6 +160,6 @@ def _refine_jvp(primals: tuple, tangents: tuple) -> tuple[tuple[Array, Array], t
     _, frame, signals = primals
     exponents, settled = refine(*primals)
     here, change = jax.jvp(functools.partial(_expand, exponents, frame), (signals,), tangents[2:])
-    move = jnp.linalg.solve(here.hessian, change.descent) * jnp.where(settled > 0, 1, jnp.nan)
+    move = lapack.inv(here.hessian) @ change.descent * jnp.where(settled > 0, 1, jnp.nan)
     turned = _as_exponents(move, signals.shape[1:])
     return (exponents, settled), (turned, jnp.zeros_like(settled))

@@ -1,10 +1,12 @@
 """Eigenvalues of small general matrices. JAX's `eig` and `schur` do not lower for every device."""
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
+from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.numerics import epsilon, power
 from jaxhankel.linalg.tall import matmul
+from jaxhankel.support.control import while_loop
 
 _MOST_STEPS_A_ROW = 60
 
@@ -12,8 +14,13 @@ _MOST_STEPS_A_ROW = 60
 def schur_basis(matrix: Array) -> Array:
     """A unitary Q that makes Q* M Q upper triangular, by the shifted QR algorithm.
 
-    Rows are cleared from the last up, and one that is clear already keeps its place.
+    Rows are cleared from the last up, and one that is clear already keeps its place. It has no
+    derivative.
     """
+    return _schur_basis(matrix)[0]
+
+
+def _triangularize(matrix: Array) -> tuple[Array]:
     index, identity = jnp.arange(len(matrix)), jnp.eye(len(matrix), dtype=matrix.dtype)
     negligible = epsilon(matrix) ** 2 * power(matrix).sum()
 
@@ -32,4 +39,7 @@ def schur_basis(matrix: Array) -> Array:
 
     limit = _MOST_STEPS_A_ROW * (len(matrix) - 1)
     start = matrix, identity, jnp.zeros((), jnp.int32)
-    return lax.while_loop(lambda carry: carry[2] < limit, step, start)[1]
+    return (while_loop(lambda carry: carry[2] < limit, step, start)[1],)
+
+
+_schur_basis = Kernel(_triangularize, 2)
