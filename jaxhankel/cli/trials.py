@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # Each solver's stopping rule, and whether single precision is enough for it.
 _TO_THE_PAPERS_RESIDUAL = {"tol": 0.0, "residual_tol": 1e-4, "max_iter": 500}
 _TO_OPTIMALITY = {"tol": 1e-5, "max_iter": 1000}
-_SOLVERS = {
+_SOLVERS: dict[str, tuple[dict[str, Any], bool]] = {
     "FIHT": (_TO_THE_PAPERS_RESIDUAL, True),
     "PowerFIHT": (_TO_THE_PAPERS_RESIDUAL, True),
     "Anderson(PowerFIHT)": (_TO_THE_PAPERS_RESIDUAL, True),
@@ -89,17 +89,18 @@ def trials(
 
     The defaults are the paper's experiment: at each rate the rank goes up until every trial fails.
     """
-    names, samples = _solver_names(solver), _sample_counts(rates, size)
+    samples = _sample_counts(rates, size)
     if not math.isfinite(separation):
         raise ValueError(f"--separation must be finite, not {separation}")
 
     import jax
 
     import jaxhankel as jh
-    from jaxhankel.trials.comparison.solvers import BUILT_IN, folder_name
+    from jaxhankel.trials.comparison.solvers import BUILT_IN, built_in_names, folder_name
     from jaxhankel.trials.hosts.exchange import together
     from jaxhankel.trials.settings import as_key
 
+    names = built_in_names(solver, _SOLVERS)
     if distributed:
         jax.distributed.initialize()
     # Whatever fails on one host from here on stops the others too.
@@ -147,15 +148,6 @@ def trials(
         _publish(everything, table, output, plot, size, level, quick)
     typer.echo(f"{len(table)} trials; this run took {time.perf_counter() - began:.0f} s.")
     typer.echo(f"Wrote {output / 'trials.csv'} and {plot or output / 'transition.png'}.")
-
-
-def _solver_names(text: str) -> list[str]:
-    known = {name.lower(): name for name in _SOLVERS} | {"anderson": "Anderson(PowerFIHT)"}
-    given = [word.strip().lower() for word in text.split(",")]
-    for word in given:
-        if word not in known:
-            raise ValueError(f"there is no solver {word!r}; choose from {', '.join(_SOLVERS)}")
-    return list(dict.fromkeys(known[word] for word in given))
 
 
 def _ranks(make: Any, size: int, separation: float, highest: int | None) -> list[int]:

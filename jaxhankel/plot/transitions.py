@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 # An axis whose gaps differ by more than this factor has its values drawn evenly spaced.
 _UNEVEN = 3
+_MOST_TICKS = 10
 
 
 def phase_transition(
@@ -44,7 +45,7 @@ def phase_transition(
     shades = table[value].astype(float).groupby([rows, columns]).agg("mean" if rate else "median")
     shades = shades.unstack().to_numpy()
     known = shades[np.isfinite(shades)]
-    wide = known.size and 0 < 100 * known.min() < known.max()
+    wide = known.size and 0 < 20 * known.min() < known.max()
     norm = Normalize(0, 1) if rate else LogNorm() if wide else Normalize()
 
     ax.set_facecolor("#dbe6f0")
@@ -97,20 +98,18 @@ def _lay_out(column: Series, ax: Axes, side: str) -> tuple[np.ndarray, np.ndarra
     else:
         places, labels = column.factorize(use_na_sentinel=False)
         values = np.arange(len(labels))
-        axis.set_ticks(values, list(map(str, labels)))
-    if len(values) == 1:
-        if numeric:
-            axis.set_ticks(values)
-        return places, values + np.array([-0.5, 0.5])
-
-    steps, gaps = np.arange(len(values)), np.diff(values)
-    to_value = make_interp_spline(steps, values, k=1)
-    if gaps.max() > _UNEVEN * gaps.min():
+    gaps, steps = np.diff(values), np.arange(len(values))
+    to_value = make_interp_spline(steps, values, k=1) if len(gaps) else values.__add__
+    uneven = len(gaps) > 0 and gaps.max() > _UNEVEN * gaps.min()
+    if uneven:
         to_step = make_interp_spline(values, steps, k=1)
         getattr(ax, f"set_{side}scale")("function", functions=(to_step, to_value))
-        shown = values[:: len(values) // 12 + 1]
-        axis.set_ticks(shown, [f"{value:.4g}" for value in shown])
-    elif numeric and values.dtype.kind in "iu":
+    if not numeric:
+        axis.set_ticks(values, list(map(str, labels)))
+    elif uneven or len(values) < _MOST_TICKS:
+        shown = values[:: len(values) // _MOST_TICKS + 1]
+        axis.set_ticks(shown, [f"{v:.4g}" if v % 1 else f"{v:g}" for v in shown])
+    elif values.dtype.kind in "iu":
         count_ticks(axis)
     return places, to_value(np.arange(len(values) + 1) - 0.5)
 

@@ -1,7 +1,7 @@
 """The package's solvers by name, each as a function of the rank."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from jaxhankel.solvers.convex.anm import ANM
 from jaxhankel.solvers.convex.emac import EMaC
@@ -18,7 +18,7 @@ from jaxhankel.solvers.thresholding.power_fiht import PowerFIHT
 from jaxhankel.solvers.thresholding.pwgd import PWGD
 from jaxhankel.solvers.wrappers.anderson import Anderson
 
-BUILT_IN: dict[str, Callable[[int], Solver]] = {
+BUILT_IN: dict[str, Callable[..., Solver]] = {
     "FIHT": FIHT,
     "PowerFIHT": PowerFIHT,
     "Anderson(PowerFIHT)": lambda rank: Anderson(PowerFIHT(rank)),
@@ -33,6 +33,16 @@ BUILT_IN: dict[str, Callable[[int], Solver]] = {
     "EMaC": lambda rank: EMaC(),
     "ANM": lambda rank: ANM(),
 }
+
+
+def built_in_names(text: str, offered: Collection[str]) -> list[str]:
+    """The names in text such as "fiht,IRLS"."""
+    known = {name.lower(): name for name in offered} | {"anderson": "Anderson(PowerFIHT)"}
+    given = [word.strip().lower() for word in text.split(",")]
+    for word in given:
+        if word not in known:
+            raise ValueError(f"there is no solver {word!r}; choose from {', '.join(offered)}")
+    return list(dict.fromkeys(known[word] for word in given))
 
 
 def folder_name(solver: str) -> str:

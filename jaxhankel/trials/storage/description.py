@@ -12,7 +12,6 @@ import jax
 import numpy as np
 
 _MOST_LISTED = 4
-_OWN_METRICS = "jaxhankel.trials.metrics"
 _CONSTANT = int | float | complex | str | tuple | np.generic | np.ndarray | jax.Array
 
 
@@ -77,7 +76,7 @@ def outline(function: Any) -> str:
     if hasattr(function, "__wrapped__"):
         return outline(function.__wrapped__)
     # The package's own metrics keep their meaning from release to release, whatever their code.
-    if not isinstance(function, types.FunctionType) or function.__module__ == _OWN_METRICS:
+    if not isinstance(function, types.FunctionType) or _is_ours(function):
         return getattr(function, "__name__", None) or describe(function)
     code = function.__code__
     outer = dict(zip(code.co_freevars, function.__closure__ or (), strict=True))
@@ -88,6 +87,10 @@ def outline(function: Any) -> str:
     constants = {name: known[name] for name in read if isinstance(known.get(name), _CONSTANT)}
     text = repr(steps) + describe([constants, function.__defaults__, function.__kwdefaults__])
     return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _is_ours(function: types.FunctionType) -> bool:
+    return str(function.__module__).startswith("jaxhankel.")
 
 
 def _instructions(code: types.CodeType) -> list[tuple[str, str]]:
