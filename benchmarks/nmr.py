@@ -15,7 +15,7 @@ from scipy import ndimage
 import jaxhankel as jh
 from benchmarks.common import DATA, peak_gigabytes, print_table
 from benchmarks.numpy_baseline import ist, relative_error, schedule
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.io import nmr
 from jaxhankel.nmr.columns import Columns
 from jaxhankel.nmr.quadrature import transform_direct
@@ -127,7 +127,7 @@ def compare_protein_peaks() -> None:
 def judge_report(columns: np.ndarray, count: int, seed: int) -> dict[str, float]:
     """The report's estimates from `count` points of full columns, beside what they estimate."""
     mask = np.asarray(jh.sampling_schedule(jax.random.key(seed), len(columns), count))
-    samples, window = Samples.checked(columns, mask[:, None], [0]), indirect_window(len(columns))
+    samples, window = Measured.checked(columns, mask[:, None], [0]), indirect_window(len(columns))
     fit = fill_shared_modes(samples, 2)
     filled, estimate = samples.filled_from(fit.signal), peak_errors(samples, fit, 2)
     ours, full = (np.abs(np.fft.fft(signal * window)) for signal in (filled, columns.T))

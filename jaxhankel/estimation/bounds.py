@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from jaxhankel.estimation import fitting
 from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import rms
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.signals.modes import Modes, conjugate_side
 
 
@@ -41,7 +41,7 @@ def cramer_rao_bound(
     """
     if not isinstance(modes, Modes):
         modes = Modes(modes.frequencies, modes.dampings, modes.amplitudes)
-    weights = Samples.checked(np.zeros(np.shape(mask)), mask).weights
+    weights = Measured.checked(np.zeros(np.shape(mask)), mask).weights
     if weights.ndim != modes.exponents.shape[1]:
         raise ValueError(
             f"the modes have {modes.exponents.shape[1]} axes, but the mask has {weights.ndim}"

@@ -11,8 +11,8 @@ from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.aliasing import aliasing_warning
 from jaxhankel.estimation.bounds import cramer_rao_bound
 from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import checked_rank, observe
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.estimation.search import find_modes
 from jaxhankel.signals.modes import Modes, checked_spacing
 
@@ -45,7 +45,7 @@ def estimate_modes(
         mask = ~np.ma.getmaskarray(signal) * (
             ~np.isnan(signal.data) if mask is None else np.asarray(mask)
         )
-    samples = Samples.checked(signal, mask)
+    samples = Measured.checked(signal, mask)
     checked_spacing(spacing, len(samples.shape))
     data, scale = observe(samples)
     if rank is not None:

@@ -31,6 +31,14 @@ def is_crowded(fit: Fit, data: Observations) -> bool:
     return bool(fitting.parameter_counts(fit, data).sum() > data.freedom / 4)
 
 
+def beyond_doubt(fit: Fit, data: Observations) -> np.ndarray:
+    """Which modes are several times stronger than it takes to be found."""
+    if is_exact(fit, data):
+        return np.ones(len(fit.exponents), bool)
+    threshold = 3 * (math.log(math.prod(data.shape)) + 5) * (1 + data.real)
+    return fitting.usefulness(fit, data) > threshold * fitting.noise_variance(fit, data)
+
+
 def empty_fit(data: Observations, damped: bool = False) -> Fit:
     return refit(np.zeros((0, len(data.shape)), complex), damped, 1.0, data)
 

@@ -6,10 +6,10 @@ import numbers
 import numpy as np
 
 from jaxhankel.estimation.fitting import Observations
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 
 
-def checked_rank(rank: object, samples: Samples) -> int:
+def checked_rank(rank: object, samples: Measured) -> int:
     """The rank as an int, if every signal that has samples has enough to determine it."""
     if isinstance(rank, bool) or not (
         isinstance(rank, numbers.Integral)
@@ -27,7 +27,7 @@ def checked_rank(rank: object, samples: Samples) -> int:
     return value
 
 
-def observe(samples: Samples) -> tuple[Observations, float]:
+def observe(samples: Measured) -> tuple[Observations, float]:
     """List the samples in double precision at unit RMS. Also returns the RMS that they had."""
     values, weights, seen = samples.values, samples.weights, samples.seen
     root_weights = np.sqrt(weights[seen] / np.float64(weights.max()))

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.nmr.quadrature import (
     invert_direct,
@@ -76,7 +76,7 @@ def _matched_window(experiment: Experiment) -> np.ndarray:
     if experiment.axes[-1].encoding == "spectrum":
         return np.ones(size)
     acquired = np.broadcast_to(experiment.by_row(experiment.counts) > 0, experiment.data.shape)
-    columns = Samples.checked(transform_direct(experiment), acquired, range(acquired.ndim - 1))
+    columns = Measured.checked(transform_direct(experiment), acquired, range(acquired.ndim - 1))
     noise = quiet_noise(columns) / size
     power = np.mean(np.abs(experiment.data[acquired[..., 0], ramp:]) ** 2, 0)
     power = np.minimum.accumulate(ndimage.gaussian_filter1d(power, size / 32))

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.nmr.columns import Columns
 from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.nmr.trust import PeakErrors, peak_errors, strongest_error
@@ -92,7 +92,7 @@ def _complete_indirect(
 ) -> Completion:
     counts, columns = experiment.counts, Columns(experiment)
     stacks = columns.split()
-    measured = [Samples.checked(stack, counts[..., None], range(counts.ndim)) for stack in stacks]
+    measured = [Measured.checked(stack, counts[..., None], range(counts.ndim)) for stack in stacks]
     error = strongest_error(measured[0], neighbors)
     rank, variances = 0, []
     for index, samples in enumerate(measured):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.nmr.spectrum import PEAK_SHARE, PEAK_SIGMAS, indirect_window
 from jaxhankel.reconstruction.bayes.shared_modes import Filled, fill_shared_modes, quiet_noise
 
@@ -24,7 +24,7 @@ class PeakErrors(NamedTuple):
     artefacts: float
 
 
-def strongest_error(columns: Samples, neighbors: int) -> float:
+def strongest_error(columns: Measured, neighbors: int) -> float:
     """The relative error on a tenth of the acquired points, in the strongest columns."""
     seen = columns[0].seen
     acquired = np.flatnonzero(seen)
@@ -40,7 +40,7 @@ def strongest_error(columns: Samples, neighbors: int) -> float:
     )
 
 
-def peak_errors(columns: Samples, fit: Filled, neighbors: int) -> PeakErrors:
+def peak_errors(columns: Measured, fit: Filled, neighbors: int) -> PeakErrors:
     """Judge the peaks of the columns, once their gaps are filled from `fit`."""
     seen, filled = columns[0].seen, columns.filled_from(fit.signal)
     noise = quiet_noise(columns) or float(np.median(fit.noise)) ** 2
@@ -69,7 +69,9 @@ def _peaks(signals: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
     return np.nonzero(tops)[0], heights[tops]
 
 
-def _misfit(columns: Samples, chosen: np.ndarray, neighbors: int, window: np.ndarray) -> np.ndarray:
+def _misfit(
+    columns: Measured, chosen: np.ndarray, neighbors: int, window: np.ndarray
+) -> np.ndarray:
     """The mean squared error of each chosen column at points left out, a tenth at a time."""
     acquired = np.random.default_rng(0).permutation(np.flatnonzero(columns[0].seen)[1:])
     size = max(len(acquired) // 10, 1)
@@ -82,7 +84,7 @@ def _misfit(columns: Samples, chosen: np.ndarray, neighbors: int, window: np.nda
 
 
 def _predict(
-    columns: Samples, chosen: np.ndarray, points: np.ndarray, neighbors: int
+    columns: Measured, chosen: np.ndarray, points: np.ndarray, neighbors: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The chosen columns at these points: as a fit without them has it, and as measured."""
     held, is_chosen = np.zeros(columns.shape, bool), np.zeros(columns.stack, bool)

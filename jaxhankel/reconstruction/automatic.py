@@ -9,8 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import checked_rank
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.containers import unwrap
 from jaxhankel.reconstruction.gaps import MaxGap, gap_limit, long_gaps
 from jaxhankel.reconstruction.neighbors import fill_with_neighbors
@@ -63,7 +63,7 @@ def reconstruct(
             has no samples, or there are fewer than `2 * rank`.
     """
     given = unwrap(y, mask, axes)
-    samples = Samples.checked(given.array, given.mask, given.axes)
+    samples = Measured.checked(given.array, given.mask, given.axes)
     _check_options(samples, neighbors, outliers)
     if rank is not None:
         rank = checked_rank(rank, samples)
@@ -108,7 +108,11 @@ def reconstruct(
 
 
 def _fill_each(
-    samples: Samples, wanted: np.ndarray, rank: int | None, rng: np.random.Generator, report: Report
+    samples: Measured,
+    wanted: np.ndarray,
+    rank: int | None,
+    rng: np.random.Generator,
+    report: Report,
 ) -> tuple[np.ndarray, np.ndarray, list[Outcome]]:
     """Fill the signals one at a time."""
     count, stages = math.prod(samples.stack), itertools.count(1)
@@ -127,7 +131,7 @@ def _fill_each(
     return model, errors, outcomes
 
 
-def _check_options(samples: Samples, neighbors: int, outliers: float) -> None:
+def _check_options(samples: Measured, neighbors: int, outliers: float) -> None:
     if operator.index(neighbors) < 0:
         raise ValueError(f"`neighbors` must not be negative, but is {neighbors}")
     if neighbors and not samples.stack:

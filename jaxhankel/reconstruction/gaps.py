@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 
 MaxGap = int | str | datetime.timedelta | np.timedelta64
 
@@ -28,7 +28,7 @@ def gap_limit(max_gap: MaxGap, times: Any = None) -> int:
     return int(max_gap)
 
 
-def long_gaps(samples: Samples, limit: int) -> tuple[np.ndarray, int]:
+def long_gaps(samples: Measured, limit: int) -> tuple[np.ndarray, int]:
     """The points of the gaps of more than `limit` samples, and how many such gaps there are."""
     if len(samples.shape) > 1:
         raise ValueError("`max_gap` needs signals along one axis; name it in `axes`")

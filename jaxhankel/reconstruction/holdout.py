@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 
 _SHARE = 0.1  # of the samples, in one fold
 _ENOUGH = 400  # held-out points, past which more folds add little
@@ -19,7 +19,7 @@ class Holdout(NamedTuple):
     shares: np.ndarray  # how much of the missing part each held-out sample, in turn, stands for
     importance: np.ndarray  # the same for all samples, if all were held out
 
-    def errors(self, trials: list[np.ndarray], samples: Samples) -> np.ndarray:
+    def errors(self, trials: list[np.ndarray], samples: Measured) -> np.ndarray:
         """The error of each trial fill at the fold that it did not see."""
         pairs, seen = zip(trials, self.folds, strict=True), samples.seen
         errors = [(trial[seen] - samples.values[seen])[fold] for trial, fold in pairs]
@@ -94,7 +94,7 @@ def points_of(fold: np.ndarray, seen: np.ndarray) -> tuple[Any, ...]:
 
 
 def estimate_error(
-    holdout: Holdout, misses: np.ndarray, fill: np.ndarray, discord: np.ndarray, samples: Samples
+    holdout: Holdout, misses: np.ndarray, fill: np.ndarray, discord: np.ndarray, samples: Measured
 ) -> float:
     """The relative error of `fill` at the missing points, from the misses at held-out ones.
 

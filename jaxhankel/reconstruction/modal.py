@@ -7,17 +7,17 @@ import numpy as np
 from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.bounds import fit_variance
 from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import subset
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.estimation.search import Search
 from jaxhankel.reconstruction.holdout import Holdout, estimate_error, plan_holdout, points_of
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
 from jaxhankel.reconstruction.rivals import choose_rival, rival_weight
-from jaxhankel.reconstruction.uncertainty import needed_multiple
+from jaxhankel.reconstruction.uncertainty import needed_multiple, smooth_on_grid
 
 
 def fill_with_modes(
-    samples: Samples,
+    samples: Measured,
     fit: Fit,
     data: Observations,
     rank: int | None,
@@ -57,7 +57,7 @@ def fill_with_modes(
     discord = discord + sum(abs(trial - model) ** 2 for trial in models[1:]) / max(len(fits) - 1, 1)
     misses = holdout.errors(models[1:], samples)
     error = estimate_error(holdout, misses, model, discord, samples)
-    variance = np.maximum(_model_variance(fits, holdout, misses, data, grid), discord)
+    variance = np.maximum(_model_variance(fits, holdout, misses, data), discord)
     overshoot = abs(model).max() / (abs(samples.values).max() or 1)
     warnings = _doubts(fit, data, found, error, overshoot)
     errors = np.sqrt(variance + noise * ~seen)
@@ -67,7 +67,7 @@ def fill_with_modes(
 
 
 def _model_variance(
-    fits: list[Fit], holdout: Holdout, misses: np.ndarray, data: Observations, grid: np.ndarray
+    fits: list[Fit], holdout: Holdout, misses: np.ndarray, data: Observations
 ) -> np.ndarray:
     """What noise does to the modes at each point, enlarged if held-out samples ask for it."""
     noise = fitting.noise_variance(fits[0], data)
@@ -84,9 +84,8 @@ def _model_variance(
     pattern = noise * (np.concatenate(trials) + 1 / data.count)
     held = noise / data.root_weights[np.concatenate(holdout.folds)] ** 2
     multiple = 1 + needed_multiple(misses, held + pattern, pattern)
-    return (
-        multiple * noise * (fit_variance(fits[0], data, grid) + 1 / data.count).reshape(data.shape)
-    )
+    on_grid = smooth_on_grid(lambda times: fit_variance(fits[0], data, times), data.shape)
+    return multiple * noise * (on_grid + 1 / data.count)
 
 
 def _refit_without(fold: np.ndarray, fit: Fit, data: Observations, rank: int | None) -> Fit:
@@ -98,10 +97,7 @@ def _refit_without(fold: np.ndarray, fit: Fit, data: Observations, rank: int | N
     others = np.delete(np.arange(data.count), fold)
     if len(others) > len(fit.residual):  # the fit itself used only some of very many samples
         others = others[np.linspace(0, len(others) - 1, len(fit.residual)).astype(int)]
-    rest, sure = subset(data, others), np.ones(len(fit.exponents), bool)
-    if not moves.is_exact(fit, data):
-        threshold = 3 * (math.log(math.prod(data.shape)) + 5) * (1 + data.real)
-        sure = fitting.usefulness(fit, data) > threshold * fitting.noise_variance(fit, data)
+    rest, sure = subset(data, others), moves.beyond_doubt(fit, data)
     trial = moves.refit(fit.exponents[sure], fit.damped, fit.misfit, rest, steps=12)
     return trial if sure.all() else Search(rest, rank, bool(fit.damped)).extend(trial)
 

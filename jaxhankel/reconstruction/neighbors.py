@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from jaxhankel.estimation.aliasing import aliasing_warning
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import rms
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.reconstruction.holdout import plan_holdout, points_of
 from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
@@ -17,7 +17,7 @@ _TRIAL_RUNS = 8
 
 
 def fill_with_neighbors(
-    samples: Samples, neighbors: int, rng: np.random.Generator, report: Report
+    samples: Measured, neighbors: int, rng: np.random.Generator, report: Report
 ) -> Outcome:
     """Fill all the signals at once."""
     values, seen, shape = samples.values, samples.seen, samples.shape

@@ -6,14 +6,16 @@ import numpy as np
 
 from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.fitting import Observations
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import observe, rms, subset
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.estimation.search import find_modes
 
 _ROUNDS = 8
 
 
-def mark_outliers(samples: Samples, share: float, rank: int | None) -> tuple[np.ndarray, list[str]]:
+def mark_outliers(
+    samples: Measured, share: float, rank: int | None
+) -> tuple[np.ndarray, list[str]]:
     """Where the signals are corrupt, and any warning about it."""
     corrupt, at_limit = np.zeros(samples.values.shape, bool), False
     for place in np.ndindex(samples.stack):

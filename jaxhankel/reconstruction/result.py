@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import rms
-from jaxhankel.estimation.samples import Samples
 
 BADLY_PREDICTED = (
     "Held-out samples are predicted badly: there is much noise, too few samples, too low a rank, "
@@ -67,7 +67,7 @@ class Outcome(NamedTuple):
 
 
 def pool(
-    outcomes: list[Outcome], samples: Samples, rank: int | None, warnings: list[str], **fields: Any
+    outcomes: list[Outcome], samples: Measured, rank: int | None, warnings: list[str], **fields: Any
 ) -> Reconstruction:
     """One result for a stack of signals, which are one outcome or have one each."""
     shares = np.ones(1)

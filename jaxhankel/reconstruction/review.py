@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import rms
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.result import Outcome
 
 # This many samples, none of them negative, are no accident.
@@ -13,7 +13,7 @@ _WEAK = 0.75
 _EXACT = 1e-6
 
 
-def review(outcome: Outcome, samples: Samples, wanted: np.ndarray) -> Outcome:
+def review(outcome: Outcome, samples: Measured, wanted: np.ndarray) -> Outcome:
     """The outcome as the user gets it, when only the `wanted` points are to be filled."""
     scale = rms(samples.values) or 1.0
     errors, error = outcome.standard_error / scale, outcome.error
@@ -25,7 +25,7 @@ def review(outcome: Outcome, samples: Samples, wanted: np.ndarray) -> Outcome:
     return outcome._replace(model=model, error=error, warnings=warnings)
 
 
-def _floored(outcome: Outcome, samples: Samples) -> np.ndarray:
+def _floored(outcome: Outcome, samples: Measured) -> np.ndarray:
     """No negative values in a long signal that touches zero and never goes below, as rain does."""
     model, grid = outcome.model, samples.grid_axes
     if np.iscomplexobj(model):
@@ -38,7 +38,7 @@ def _floored(outcome: Outcome, samples: Samples) -> np.ndarray:
 
 
 def _weakness(
-    model: np.ndarray, errors: np.ndarray, samples: Samples, wanted: np.ndarray
+    model: np.ndarray, errors: np.ndarray, samples: Measured, wanted: np.ndarray
 ) -> list[str]:
     grid, seen = samples.grid_axes, samples.seen
     counts = np.expand_dims(np.maximum(samples.counts, 1), grid)

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxhankel.estimation import moves
 from jaxhankel.estimation.fitting import Fit, Observations
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.loops.solve import solve
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.solvers.thresholding.fiht import FIHT
@@ -16,12 +16,12 @@ from jaxhankel.solvers.thresholding.fiht import FIHT
 
 class Rival(NamedTuple):
     name: str
-    fill: Callable[[Samples], tuple[np.ndarray, int]]  # the denoised grid, and its rank
+    fill: Callable[[Measured], tuple[np.ndarray, int]]  # the denoised grid, and its rank
     favoured: bool  # whether it is expected to help, or has to prove it
 
 
 def choose_rival(
-    samples: Samples, fit: Fit, data: Observations, rank: int | None, hasty: bool
+    samples: Measured, fit: Fit, data: Observations, rank: int | None, hasty: bool
 ) -> Rival | None:
     """Sparse Bayesian learning, or with a rank safeguarded FIHT; None if neither could help."""
     crowded = moves.is_crowded(fit, data)
@@ -33,7 +33,7 @@ def choose_rival(
 
     if rank is None:
 
-        def learn(some: Samples) -> tuple[np.ndarray, int]:
+        def learn(some: Measured) -> tuple[np.ndarray, int]:
             filled = fill_shared_modes(some)
             return filled.signal, int(filled.rank)
 
@@ -44,7 +44,7 @@ def choose_rival(
     if not 512 <= samples.values.size <= 2**21 / rank or 4 * rank > data.count:
         return None
 
-    def threshold(some: Samples, steps: int = 300) -> tuple[np.ndarray, int]:
+    def threshold(some: Measured, steps: int = 300) -> tuple[np.ndarray, int]:
         solver, weights = FIHT(rank, safeguard=True), some.weights.astype(float)
         solution = solve(solver, some.values, weights, max_iter=steps, mixed_precision=False)
         return np.asarray(solution.signal), rank

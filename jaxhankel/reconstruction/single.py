@@ -8,8 +8,8 @@ import numpy as np
 from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.aliasing import aliasing_warning
 from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import observe, rms
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.estimation.search import find_modes
 from jaxhankel.reconstruction.background.fill import FEWEST_SAMPLES, fill_on_background
 from jaxhankel.reconstruction.modal import fill_with_modes
@@ -20,7 +20,7 @@ STAGES = 2
 
 
 def fill_one(
-    samples: Samples,
+    samples: Measured,
     rank: int | None,
     rng: np.random.Generator,
     hasty: bool,
@@ -71,7 +71,10 @@ def _may_have_memory(fit: Fit, data: Observations) -> bool:
     products = fit.residual[1:] * fit.residual[:-1]
     if abs(products.sum()) > 2.5 * np.linalg.norm(products):
         return True
-    # In a short record the modes may have taken up the memory, and left a white residual.
+    # In a short record the modes may have taken up the memory, and left a white residual. Then
+    # several of them are doubtful, or a random walk does about as well.
+    if np.count_nonzero(~moves.beyond_doubt(fit, data)) > 1:
+        return True
     lags = np.diff(data.times[0])
     step = rms(np.diff(data.values / data.root_weights) / np.sqrt(lags)) or 1.0
     as_walk = data.count * math.log(step) + np.log(lags).sum() / 2

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import rms
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.result import Outcome
 
 _WARNING = "There are too few samples to choose a model, so straight lines join them."
 
 
-def fill_straight(samples: Samples) -> Outcome:
+def fill_straight(samples: Measured) -> Outcome:
     """Join the samples and hold the first and the last, with the errors of a random walk."""
     places, times = np.flatnonzero(samples.seen), np.arange(len(samples.values))
     values = samples.values[places]

@@ -1,9 +1,12 @@
 """Standard errors whose pattern comes from a model, and whose size from held-out samples."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy import ndimage, optimize
+from scipy import interpolate, ndimage, optimize
+
+_MOST_POINTS = 2**13
 
 
 def needed_multiple(errors: np.ndarray, variance: np.ndarray, pattern: np.ndarray) -> float:
@@ -21,6 +24,24 @@ def needed_multiple(errors: np.ndarray, variance: np.ndarray, pattern: np.ndarra
     if not errors.size or excess(low) <= 0:
         return 0.0
     return math.exp(high if excess(high) > 0 else optimize.brentq(excess, low, high, xtol=0.01))
+
+
+def smooth_on_grid(
+    function: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]
+) -> np.ndarray:
+    """A smooth function of (d, k) points on a whole grid. A large grid is interpolated."""
+    sizes = np.array(shape)
+    while sizes.prod() > _MOST_POINTS and sizes.max() > 2:
+        sizes[sizes.argmax()] *= 0.8
+    knots = [
+        np.linspace(0, n - 1, k).round().astype(int) for n, k in zip(shape, sizes, strict=True)
+    ]
+    values = function(np.reshape(np.meshgrid(*knots, indexing="ij"), (len(shape), -1)))
+    values = values.reshape(sizes)
+    for axis in np.flatnonzero(sizes < shape):
+        line = interpolate.make_interp_spline(knots[axis], values, k=1, axis=axis)
+        values = line(np.arange(shape[axis]))
+    return values
 
 
 def local_power(signal: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:

@@ -6,14 +6,14 @@ from hypothesis import strategies as st
 
 from jaxhankel.estimation import fitting, moves
 from jaxhankel.estimation.aliasing import alias_count
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import observe
-from jaxhankel.estimation.samples import Samples
 
 
 def noisy(shape, real, seed):
     rng = np.random.default_rng(seed)
     values = rng.normal(size=shape) + (0 if real else 1j * rng.normal(size=shape))
-    data, _ = observe(Samples.checked(values, rng.integers(0, 3, shape)))
+    data, _ = observe(Measured.checked(values, rng.integers(0, 3, shape)))
     exponents = rng.normal(size=(3, len(shape))) / 50 + 1j * rng.uniform(0.3, 3, (3, len(shape)))
     return data, exponents
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.observations import rms
-from jaxhankel.estimation.samples import Samples
 from jaxhankel.reconstruction.background.autoregression import Autoregression, Smoother
 from jaxhankel.reconstruction.background.likelihood import (
     Background,
@@ -27,13 +27,13 @@ _ORDERS = (1, 2, 3, 5, 9, 14, 27)
 _SEARCH_ORDER = 5
 _MOST_ROUNDS, _MOST_LINES = 14, 80
 _LARGEST_ARRAY = 2**24
-# In units of log evidence: what the background must gain over white noise, and may lose to modes.
-_COLOUR, _HANDICAP = 2.0, 5.0
+# The log evidence that the background must gain over white noise.
+_COLOUR = 2.0
 # No order is the true one, so their evidence is heeded only by half.
 _TEMPERATURE = 2.0
 
 
-def fill_on_background(samples: Samples, rank: int | None, to_beat: float) -> Outcome | None:
+def fill_on_background(samples: Measured, rank: int | None, to_beat: float) -> Outcome | None:
     """Fill a real series, unless its background is white or its description is the longer one.
 
     `to_beat` is the description length of the samples as modes in white noise.
@@ -46,21 +46,25 @@ def fill_on_background(samples: Samples, rank: int | None, to_beat: float) -> Ou
     most = min(_MOST_LINES, count // 12, max(_LARGEST_ARRAY // (4 * length), 2))
     most = most if rank is None else min(most, (rank - 1) // 2)
 
-    lines, first = _find_lines(series, min(_SEARCH_ORDER, orders[-1]), most)
+    (*earlier, lines), first = _find_lines(series, min(_SEARCH_ORDER, orders[-1]), most)
     rest = _less_lines(series, lines, first.process)
     backgrounds = _fit_orders(rest, first, orders)
     costs = np.array([background.cost for background in backgrounds])
     description = costs.min() + lines.price + count * math.log(spread)
-    if white_cost(rest) < costs.min() + _COLOUR or description > to_beat + _HANDICAP:
+    if white_cost(rest) < costs.min() + _COLOUR or description > to_beat:
         return None
 
-    shares = np.exp((costs.min() - costs) / _TEMPERATURE)
-    kept = np.flatnonzero(shares > 0.02)
-    fills = np.array([_krige(series, lines, backgrounds[k].process) for k in kept])
-    model = np.average(fills[:, 0], 0, shares[kept])
-    variance = np.average(fills[:, 1] + (fills[:, 0] - model) ** 2, 0, shares[kept])
+    odds = np.exp((costs.min() - costs) / _TEMPERATURE)
+    models = [(lines, backgrounds[k].process, odds[k]) for k in np.flatnonzero(odds > 0.02)]
+    # Lines near the threshold come and go between rounds, so the last few rounds share the fill.
+    best = backgrounds[costs.argmin()].process
+    models += [(other, best, odds.sum()) for other in earlier[-2:] if other.rank != lines.rank]
+    fills = np.array([_krige(series, some, process) for some, process, _ in models])
+    shares = [share for *_, share in models]
+    model = np.average(fills[:, 0], 0, shares)
+    variance = np.average(fills[:, 1] + (fills[:, 0] - model) ** 2, 0, shares)
     # The kriging variance takes the background, and the choice of lines, as known.
-    variance *= 1 + (8 + 3 * len(lines.frequencies)) / count
+    variance *= 1 + (16 + 4 * len(lines.frequencies)) / count
 
     model, errors = mean + spread * model, spread * np.sqrt(variance)
     noise = spread * rms(rest.values[seen])
@@ -69,30 +73,34 @@ def fill_on_background(samples: Samples, rank: int | None, to_beat: float) -> Ou
     return Outcome(model, errors, lines.rank, "kriging", False, noise, error, [])
 
 
-def _find_lines(series: Samples, order: int, most: int) -> tuple[Lines, Background]:
-    """Revise the lines and the background in turn, until twice no line has been gained."""
-    lines, stalls = Lines(len(series.values)), 0
+def _find_lines(series: Measured, order: int, most: int) -> tuple[list[Lines], Background]:
+    """Revise the lines and the background in turn, until twice no line has been gained.
+
+    Returns the lines of each round, and the last background.
+    """
+    lines, rounds, stalls = Lines(len(series.values)), [], 0
     background = fit_background(Autoregression(np.ones(1), -1.0), series, steps=15)
     background = fit_background(background.process.of_order(order), series, steps=15)
     for _ in range(_MOST_ROUNDS):
         before, process = lines, background.process
         lines = revise_lines(lines, series, Smoother(process, series.weights), most)
+        rounds.append(lines)
         if lines.rank == before.rank == 1:
             break
         background = fit_background(process, _less_lines(series, lines, process), steps=15)
         stalls += lines.rank <= before.rank
         if stalls == 2:
             break
-    return lines, background
+    return rounds, background
 
 
-def _less_lines(series: Samples, lines: Lines, process: Autoregression) -> Samples:
+def _less_lines(series: Measured, lines: Lines, process: Autoregression) -> Measured:
     terms = lines.terms(drifting=True)
     fit = regress(series, terms, Smoother(process, series.weights), shrink=True)
     return replace(series, values=(series.values - fit.multiples @ terms) * series.seen)
 
 
-def _fit_orders(rest: Samples, first: Background, orders: list[int]) -> list[Background]:
+def _fit_orders(rest: Measured, first: Background, orders: list[int]) -> list[Background]:
     """A background of each order, each from the last, and a random walk."""
     backgrounds: list[Background] = []
     for order in orders:
@@ -103,7 +111,9 @@ def _fit_orders(rest: Samples, first: Background, orders: list[int]) -> list[Bac
     return [*backgrounds, fit_random_walk(rest)]
 
 
-def _krige(series: Samples, lines: Lines, process: Autoregression) -> tuple[np.ndarray, np.ndarray]:
+def _krige(
+    series: Measured, lines: Lines, process: Autoregression
+) -> tuple[np.ndarray, np.ndarray]:
     """The expected series and its variance, which in the gaps includes the noise."""
     smoother, terms = Smoother(process, series.weights), lines.terms(drifting=True)
     fit = regress(series, terms, smoother, shrink=True)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, optimize
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.reconstruction.background.autoregression import Autoregression, Smoother
 
 # Few numbers are fitted, so a stretch this long tells them as well as a longer one would.
@@ -26,7 +26,7 @@ class Background(NamedTuple):
     cost: float
 
 
-def fit_background(start: Autoregression, series: Samples, steps: int = 40) -> Background:
+def fit_background(start: Autoregression, series: Measured, steps: int = 40) -> Background:
     """The likeliest process of this order, from about `steps` evaluations at most."""
     stretch, spreads = _densest_stretch(series), _prior_spreads(len(start.angles))
     count = int(stretch.counts)
@@ -52,7 +52,7 @@ def fit_background(start: Autoregression, series: Samples, steps: int = 40) -> B
     return Background(process, (least + price) * series.counts / count)
 
 
-def fit_random_walk(series: Samples) -> Background:
+def fit_random_walk(series: Measured) -> Background:
     """A random walk in noise. A short record cannot rule one out, yet seldom makes it likeliest."""
     stretch = _densest_stretch(series)
 
@@ -64,13 +64,13 @@ def fit_random_walk(series: Samples) -> Background:
     return Background(Autoregression(_WALK, point[0]), least * series.counts / stretch.counts)
 
 
-def white_cost(series: Samples) -> float:
+def white_cost(series: Measured) -> float:
     stretch = _densest_stretch(series)
     value, _ = restricted_cost(Autoregression(np.zeros(1), _LOG_NOISE[1]), stretch)
     return float(value * series.counts / stretch.counts)
 
 
-def restricted_cost(process: Autoregression, series: Samples) -> tuple[float, np.ndarray]:
+def restricted_cost(process: Autoregression, series: Measured) -> tuple[float, np.ndarray]:
     """Minus the log likelihood at the best scale and over all offsets, and its gradient."""
     smoother, offset = Smoother(process, series.weights), np.ones(series.shape)
     dual = smoother.solve(offset)
@@ -102,7 +102,7 @@ def _prior_spreads(order: int) -> np.ndarray:
     return np.concatenate([[3.0, 1.0], 0.6 / np.sqrt(np.arange(3, order + 1))])[:order]
 
 
-def _densest_stretch(series: Samples) -> Samples:
+def _densest_stretch(series: Measured) -> Measured:
     if len(series.values) <= _LONGEST:
         return series
     totals = np.append(0, series.seen.cumsum())

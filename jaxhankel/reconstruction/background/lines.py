@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.reconstruction.background.autoregression import Smoother
 
 # What a line must gain in log likelihood, beyond the log of the number of places it could be.
-_SURCHARGE = 3.0
+_SURCHARGE = 4.0
 # What a harmonic of a strong line must gain, whose place is known.
 _HARMONIC_PRICE = 2.5
 _HARMONICS = 8
@@ -53,7 +53,7 @@ class Regression(NamedTuple):
 
 
 def regress(
-    series: Samples, terms: np.ndarray, smoother: Smoother, shrink: bool = False
+    series: Measured, terms: np.ndarray, smoother: Smoother, shrink: bool = False
 ) -> Regression:
     """Fit terms to a series of unit variance.
 
@@ -75,7 +75,7 @@ def regress(
     return Regression(multiples, covariance, variance, spare)
 
 
-def revise_lines(lines: Lines, series: Samples, smoother: Smoother, most: int) -> Lines:
+def revise_lines(lines: Lines, series: Measured, smoother: Smoother, most: int) -> Lines:
     """Try more lines, keep up to `most` that pay, and refine their frequencies."""
     terms, search = lines.terms(), math.log(lines.length)
     fit = regress(series, terms, smoother)
@@ -96,7 +96,10 @@ def revise_lines(lines: Lines, series: Samples, smoother: Smoother, most: int) -
         tried, prices, fit = np.delete(tried, worst), np.delete(prices, worst), _drop(fit, worst)
 
     gains, slope = _gains(fit), abs(fit.multiples[1]) / math.sqrt(fit.covariance[1, 1])
-    stated = np.sum(search * (prices == price) + 1.5 * np.log1p(2 * gains))
+    # As for a mode: a place, and three numbers to the noise's precision. Then the offset.
+    stated = (
+        np.sum(search * (prices == price) + _SURCHARGE + 1.5 * np.log1p(2 * gains)) + _SURCHARGE
+    )
     lines = Lines(lines.length, tried, bool(slope > _TREND_SCORE), stated)
     for _ in range(2 * bool(len(tried))):
         steps = _frequency_steps(lines, series, smoother) * (gains > price)
@@ -148,7 +151,7 @@ def _harmonics(frequencies: np.ndarray, gains: np.ndarray, length: int) -> np.nd
     return np.minimum(multiples[multiples < np.pi + 1 / length], np.pi)
 
 
-def _distinct(frequencies: np.ndarray, series: Samples) -> np.ndarray:
+def _distinct(frequencies: np.ndarray, series: Measured) -> np.ndarray:
     """The lowest alias of each frequency that the record can tell from 0 and from earlier ones."""
     period = 2 * np.pi / np.gcd.reduce(np.diff(np.flatnonzero(series.seen)))
     width = 2 * np.pi / len(series.values)
@@ -159,7 +162,7 @@ def _distinct(frequencies: np.ndarray, series: Samples) -> np.ndarray:
     return np.array(kept)
 
 
-def _frequency_steps(lines: Lines, series: Samples, smoother: Smoother) -> np.ndarray:
+def _frequency_steps(lines: Lines, series: Measured, smoother: Smoother) -> np.ndarray:
     """A Gauss-Newton step: a phase that drifts is a frequency that is off."""
     multiples = regress(series, lines.terms(drifting=True), smoother).multiples
     amplitudes, drifts = (multiples[2::2] - 1j * multiples[3::2]).reshape(2, -1)

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 
 Box = tuple[slice, ...]
 
 
-def cover_with_windows(samples: Samples, neighbors: int) -> list[Box]:
+def cover_with_windows(samples: Measured, neighbors: int) -> list[Box]:
     """Boxes of `2 * neighbors + 1` signals a side that cover the stack, the strongest first.
 
     A signal is fitted best in the middle of a window, so strong regions get more windows.
@@ -34,7 +34,7 @@ def cover_with_windows(samples: Samples, neighbors: int) -> list[Box]:
     return list(map(box, sorted(cover + between[: max(64, len(between) // 4)], key=weakness)))
 
 
-def cover_with_tiles(samples: Samples, most: int) -> list[Box]:
+def cover_with_tiles(samples: Measured, most: int) -> list[Box]:
     """Overlapping boxes that cover a signal and hold about `most` samples at most."""
     shape, ndim = samples.shape, len(samples.shape)
     observed = samples.flattened().seen.mean(0)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.reconstruction.bayes.dictionary import Dictionary
 from jaxhankel.reconstruction.bayes.fit import Panel, Prior, learn_powers
 from jaxhankel.reconstruction.bayes.pieces import Box, cover_with_tiles, cover_with_windows, taper
@@ -35,7 +35,7 @@ class Filled(NamedTuple):
 
 
 def fill_shared_modes(
-    samples: Samples, neighbors: int = 0, progress: Report | None = None
+    samples: Measured, neighbors: int = 0, progress: Report | None = None
 ) -> Filled:
     """Fit the signals. Those up to `neighbors` places apart share their modes.
 
@@ -49,7 +49,7 @@ def fill_shared_modes(
     return Filled(signal, np.asarray(noise * scale), np.asarray(np.rint(rank), int))
 
 
-def _fit(samples: Samples, neighbors: int, progress: Report | None) -> Filled:
+def _fit(samples: Measured, neighbors: int, progress: Report | None) -> Filled:
     """Fit every piece, and blend them."""
     values, stack = samples.values, samples.stack
     windows = cover_with_windows(samples, neighbors)
@@ -91,7 +91,7 @@ def _fit(samples: Samples, neighbors: int, progress: Report | None) -> Filled:
 
 
 def _fit_together(
-    samples: Samples, prior: Prior, dictionary: Callable[[tuple[int, ...], bytes], Dictionary]
+    samples: Measured, prior: Prior, dictionary: Callable[[tuple[int, ...], bytes], Dictionary]
 ) -> Filled:
     """Fit signals that all share their modes. One whose samples are all zero stays zero."""
     shape, stack, each = samples.shape, samples.stack, samples.flattened()
@@ -128,7 +128,7 @@ def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
     return 0.99 * total / len(strongest) + 0.01 * np.eye(count)
 
 
-def quiet_noise(samples: Samples) -> float:
+def quiet_noise(samples: Measured) -> float:
     """The power of the weakest signals if they are white noise, as empty columns are, else 0."""
     each, grid = samples.flattened(), samples.grid_axes
     powers = (np.abs(each.values) ** 2).sum(grid) / np.maximum(each.counts, 1)

@@ -5,7 +5,7 @@ import pytest
 from scipy import linalg, optimize
 from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.reconstruction.background.autoregression import Autoregression, Smoother
 from jaxhankel.reconstruction.background.likelihood import restricted_cost
 
@@ -15,7 +15,7 @@ each_size = pytest.mark.parametrize(("order", "length"), [(1, 7), (3, 40), (11, 
 def draw(order, length):
     rng = np.random.default_rng(order)
     process = Autoregression(rng.normal(size=order) / np.arange(1, order + 1), -1.0)
-    return process, Samples.checked(rng.normal(size=length), rng.integers(0, 4, length))
+    return process, Measured.checked(rng.normal(size=length), rng.integers(0, 4, length))
 
 
 @each_size

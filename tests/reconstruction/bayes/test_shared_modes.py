@@ -4,7 +4,7 @@ import pytest
 import jaxhankel as jh
 from benchmarks import nmr as benchmark
 from benchmarks.numpy_baseline import problem, relative_error, schedule
-from jaxhankel.estimation.samples import Samples
+from jaxhankel.estimation.measured import Measured
 from jaxhankel.io import nmr
 from jaxhankel.reconstruction.bayes import shared_modes
 from jaxhankel.reconstruction.bayes.dictionary import Dictionary
@@ -13,7 +13,7 @@ X, MASK, *_ = problem(127, 4, 50, seed=1, sep=0.05, damp=0.01)
 
 
 def fill_shared_modes(y, mask, axes=None, neighbors=0, denoise=False, progress=None):
-    samples = Samples.checked(y, mask, axes)
+    samples = Measured.checked(y, mask, axes)
     filled = shared_modes.fill_shared_modes(samples, neighbors, progress)
     signal = filled.signal if denoise else samples.filled_from(filled.signal)
     return filled._replace(signal=samples.as_given(signal))

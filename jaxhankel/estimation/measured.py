@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 
 @dataclass(frozen=True, eq=False)
-class Samples:
+class Measured:
     """A stack of signals on their grid. The leading axes count signals, and the last are the grid.
 
     Attributes:
