@@ -113,7 +113,7 @@ def cost(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["accuracy", "cost"])
-    parser.add_argument("--draws", type=int, default=4, help="of the hidden points")
+    parser.add_argument("--draws", type=int, default=3, help="of the hidden points")
     parser.add_argument("--seed", type=int, default=1000)
     parser.add_argument("--cache", type=Path, help="a folder to keep the ARMA fills in")
     options = parser.parse_args()

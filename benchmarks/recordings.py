@@ -63,6 +63,12 @@ def shipped_series() -> dict[str, np.ndarray]:
         "German inflation": table("interest_inflation")["Dp"],
         "US construction jobs": local_data.us_employment()["construction"],
         "IBM shares": stocks["price"][stocks["symbol"] == "IBM"],
+        # From here on, the records had no part in setting any constant.
+        "US government spending": economy["realgovt"],
+        "US real interest rate": economy["realint"],
+        "German interest rate": table("interest_inflation")["R"],
+        "US government jobs": local_data.us_employment()["government"],
+        "Amazon shares": stocks["price"][stocks["symbol"] == "AMZN"],
     }
     return {name: np.asarray(values, float).ravel() for name, values in records.items()}
 

@@ -58,8 +58,12 @@ def _too_few(fit: Fit, data: Observations) -> bool:
     if len(data.shape) > 1 or data.freedom >= FEWEST_SAMPLES:
         return False
     spare = data.freedom - fitting.parameter_counts(fit, data).sum()
-    turns = abs(np.angle(np.exp(1j * fit.exponents.imag))) * data.shape[0] > np.pi
-    return bool(spare < 3 or not (moves.is_exact(fit, data) or turns.any()))
+    return bool(spare < 3 or not (moves.is_exact(fit, data) or (_cycles(fit, data) > 0.5).any()))
+
+
+def _cycles(fit: Fit, data: Observations) -> np.ndarray:
+    """How often each mode of a series turns within it."""
+    return abs(np.angle(np.exp(1j * fit.exponents.imag))) * data.shape[0] / (2 * np.pi)
 
 
 def _may_have_memory(fit: Fit, data: Observations) -> bool:
@@ -72,8 +76,9 @@ def _may_have_memory(fit: Fit, data: Observations) -> bool:
     if abs(products.sum()) > 2.5 * np.linalg.norm(products):
         return True
     # In a short record the modes may have taken up the memory, and left a white residual. Then
-    # several of them are doubtful, or a random walk does about as well.
-    if np.count_nonzero(~moves.beyond_doubt(fit, data)) > 1:
+    # some of them are doubtful, or several are slow, or a random walk does about as well.
+    slow = _cycles(fit, data) < data.shape[0] / 25
+    if slow.sum() > 2 or not moves.beyond_doubt(fit, data).all():
         return True
     lags = np.diff(data.times[0])
     step = rms(np.diff(data.values / data.root_weights) / np.sqrt(lags)) or 1.0

@@ -29,8 +29,8 @@ _MOST_ROUNDS, _MOST_LINES = 14, 80
 _LARGEST_ARRAY = 2**24
 # The log evidence that the background must gain over white noise.
 _COLOUR = 2.0
-# No order is the true one, so their evidence is heeded only by half.
-_TEMPERATURE = 2.0
+# Other orders seldom make up more than this on the one that the lines were sought against.
+_HOPELESS = 15.0
 
 
 def fill_on_background(samples: Measured, rank: int | None, to_beat: float) -> Outcome | None:
@@ -48,16 +48,22 @@ def fill_on_background(samples: Measured, rank: int | None, to_beat: float) -> O
 
     (*earlier, lines), first = _find_lines(series, min(_SEARCH_ORDER, orders[-1]), most)
     rest = _less_lines(series, lines, first.process)
+    white = white_cost(rest)
+    to_beat -= lines.price + count * math.log(spread)
+    if first.cost > min(white + first.price - _COLOUR, to_beat + _HOPELESS):
+        return None
     backgrounds = _fit_orders(rest, first, orders)
     costs = np.array([background.cost for background in backgrounds])
-    description = costs.min() + lines.price + count * math.log(spread)
-    if white_cost(rest) < costs.min() + _COLOUR or description > to_beat:
+    if costs.min() > min(white - _COLOUR, to_beat):
         return None
 
-    odds = np.exp((costs.min() - costs) / _TEMPERATURE)
+    best = backgrounds[costs.argmin()].process
+    prices = np.array([background.price for background in backgrounds])
+    # No order is the true one, so their evidence is heeded only by half.
+    doubts = ((costs - prices) / _fickleness(rest, best) + prices) / 2
+    odds = np.exp(doubts.min() - doubts)
     models = [(lines, backgrounds[k].process, odds[k]) for k in np.flatnonzero(odds > 0.02)]
     # Lines near the threshold come and go between rounds, so the last few rounds share the fill.
-    best = backgrounds[costs.argmin()].process
     models += [(other, best, odds.sum()) for other in earlier[-2:] if other.rank != lines.rank]
     fills = np.array([_krige(series, some, process) for some, process, _ in models])
     shares = [share for *_, share in models]
@@ -107,8 +113,19 @@ def _fit_orders(rest: Measured, first: Background, orders: list[int]) -> list[Ba
         start = (first if order <= len(first.process.angles) else backgrounds[-1]).process
         # Noise that has all but gone has no gradient to come back by.
         start = start.of_order(order)._replace(log_noise=max(start.log_noise, -2.0))
-        backgrounds.append(fit_background(start, rest))
+        starts = [start]
+        if order in (5, 14) and start.log_noise > 0:
+            # Beneath much noise, further lags have no gradient either.
+            starts.append(Autoregression(np.zeros(order), -2.0))
+        backgrounds.append(min((fit_background(s, rest) for s in starts), key=lambda b: b.cost))
     return [*backgrounds, fit_random_walk(rest)]
+
+
+def _fickleness(rest: Measured, process: Autoregression) -> float:
+    """How many times more chance moves the likelihood than if the tails were Gaussian."""
+    squares = Smoother(process, rest.weights).solve(rest.values)[rest.seen] ** 2
+    kurtosis = np.mean(squares**2) / squares.mean() ** 2
+    return math.sqrt(np.clip((kurtosis - 1) / 2, 1, 16))
 
 
 def _krige(

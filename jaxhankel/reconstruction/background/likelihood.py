@@ -24,6 +24,7 @@ _WALK = np.array([5.0])  # the angle of a memory of 11,000 samples
 class Background(NamedTuple):
     process: Autoregression
     cost: float
+    price: float = 0.0  # the part of the cost that is for stating the process
 
 
 def fit_background(start: Autoregression, series: Measured, steps: int = 40) -> Background:
@@ -49,7 +50,7 @@ def fit_background(start: Autoregression, series: Measured, steps: int = 40) -> 
     point, least = _minimize(cost, np.append(*start) * units, bounds, steps)
     process = process_at(point)
     price = np.log1p(count * (spreads / np.cosh(process.angles)) ** 2).sum() / 2
-    return Background(process, (least + price) * series.counts / count)
+    return Background(process, (least + price) * series.counts / count, price)
 
 
 def fit_random_walk(series: Measured) -> Background:
