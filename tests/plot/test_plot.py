@@ -22,6 +22,15 @@ def test_samples_shows_only_what_was_observed(ax):
     np.testing.assert_array_equal(dots.get_xdata(), T[::3])
 
 
+def test_the_band_reaches_two_standard_errors_and_skips_empty_gaps(ax):
+    y, signal = [1, np.nan, 3, np.nan, 5, 5], [1, 2, 3, np.nan, 5, 5]
+    plot.samples(y, signal, standard_error=[0, 2, 0, np.nan, 0, 0], ax=ax)
+    first, _ = ax.collections[0].get_paths()
+    np.testing.assert_allclose(first.get_extents().intervaly, [2 - 3.92, 2 + 3.92])
+    with pytest.raises(ValueError, match="needs the `signal`"):
+        plot.samples(y, standard_error=y)
+
+
 def test_a_series_is_drawn_against_its_index_and_masked_points_not_at_all(ax):
     series = pd.Series([1, np.nan, 3], pd.date_range("2020", periods=3))
     plot.samples(np.ma.masked_equal([1, 0, 3], 0), ax=plot.samples(series, ax=ax))

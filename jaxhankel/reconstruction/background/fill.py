@@ -86,7 +86,7 @@ def _find_lines(series: Measured, order: int, most: int) -> tuple[list[Lines], B
     """
     lines, rounds, stalls = Lines(len(series.values)), [], 0
     background = fit_background(Autoregression(np.ones(1), -1.0), series, steps=15)
-    background = fit_background(background.process.of_order(order), series, steps=15)
+    background = _fit_afresh(background.process.of_order(order), series, steps=15)
     for _ in range(_MOST_ROUNDS):
         before, process = lines, background.process
         lines = revise_lines(lines, series, Smoother(process, series.weights), most)
@@ -113,12 +113,16 @@ def _fit_orders(rest: Measured, first: Background, orders: list[int]) -> list[Ba
         start = (first if order <= len(first.process.angles) else backgrounds[-1]).process
         # Noise that has all but gone has no gradient to come back by.
         start = start.of_order(order)._replace(log_noise=max(start.log_noise, -2.0))
-        starts = [start]
-        if order in (5, 14) and start.log_noise > 0:
-            # Beneath much noise, further lags have no gradient either.
-            starts.append(Autoregression(np.zeros(order), -2.0))
-        backgrounds.append(min((fit_background(s, rest) for s in starts), key=lambda b: b.cost))
+        backgrounds.append((_fit_afresh if order in (5, 14) else fit_background)(start, rest))
     return [*backgrounds, fit_random_walk(rest)]
+
+
+def _fit_afresh(start: Autoregression, series: Measured, steps: int = 40) -> Background:
+    """Beneath much noise further lags have no gradient, so then try from a white process too."""
+    starts = [start]
+    if start.log_noise > 0:
+        starts.append(Autoregression(np.zeros_like(start.angles), -2.0))
+    return min((fit_background(each, series, steps) for each in starts), key=lambda fit: fit.cost)
 
 
 def _fickleness(rest: Measured, process: Autoregression) -> float:
