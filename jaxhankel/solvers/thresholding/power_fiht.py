@@ -1,18 +1,18 @@
 """FIHT with no SVD, QR or eigensolver."""
 
-import math
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import Shape, epsilon, power, relative_norm
+from jaxhankel.linalg.numerics import Shape
 from jaxhankel.operators.hankel import Pencil, hankel
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.low_rank import LowRank
 from jaxhankel.solvers.protocol import FixedPoint, static
 from jaxhankel.solvers.thresholding.sweep import CoreFactors, first_factors, sweep
+from jaxhankel.solvers.thresholding.sweep.holding import hold_back
 
 
 class State(NamedTuple):
@@ -51,7 +51,7 @@ class PowerFIHT(LowRank):
         x, move = state.signal, state.signal - state.previous
         z = x + self.step_size * samples.correction(x) + self.momentum * move
         factors = sweep(hankel(z, self.pencil), state.factors)
-        factors, withheld = _hold_back(factors, power(move).mean() / self.modes)
+        factors, withheld = hold_back(factors, move, self.modes)
         return State(factors.average(), factors, x, withheld)
 
     def change(self, previous: State, state: State) -> Array:
@@ -81,18 +81,3 @@ class PowerFIHT(LowRank):
             return new.signal, signal, new.factors.facing(state.factors)
 
         return (state.signal, state.signal, state.factors.vectors), iterate
-
-
-def _hold_back(factors: CoreFactors, unrest: Array) -> tuple[CoreFactors, Array]:
-    """Scale each term by σ⁴ / (σ⁴ + λ⁴), with λ² = n1 n2 · unrest / 2; and the share removed.
-
-    Otherwise a column that has yet to find its mode takes up the error in a gap near an edge,
-    where no sample can correct it, and stays there. At a fixed point λ is zero.
-    """
-    squares = power(factors.core).sum(1) + epsilon(unrest) ** 1.5
-    entries = math.prod(map(math.prod, factors.pencil))
-    own = squares / (squares + entries / 2 * unrest)
-    gains = own * lax.rsqrt(own**2 + (1 - own) ** 2)  # a side each, safe from overflow
-    core = factors.core * (gains * gains[:, None])
-    share = relative_norm(power(factors.core - core).sum(), squares.sum())
-    return factors._replace(core=core), share
