@@ -31,6 +31,8 @@ _LARGEST_ARRAY = 2**24
 _COLOUR = 2.0
 # Other orders seldom make up more than this on the one that the lines were sought against.
 _HOPELESS = 15.0
+# Taking a line out of a random walk seldom gains this much.
+_TREND_PRICE = 8.0
 
 
 def fill_on_background(samples: Measured, rank: int | None, to_beat: float) -> Outcome | None:
@@ -97,7 +99,22 @@ def _find_lines(series: Measured, order: int, most: int) -> tuple[list[Lines], B
         stalls += lines.rank <= before.rank
         if stalls == 2:
             break
+    if not lines.sloping and (sloped := _with_trend(series, lines, background)):
+        return [sloped[0]], sloped[1]
     return rounds, background
+
+
+def _with_trend(
+    series: Measured, lines: Lines, background: Background
+) -> tuple[Lines, Background] | None:
+    """The fit with a trend, if that pays. A background that has taken one up hides it."""
+    short = Autoregression(np.ones(1), -1.0)
+    sloped = lines._replace(sloping=True, price=lines.price + _TREND_PRICE)
+    level, rest = (_less_lines(series, each, short) for each in (lines, sloped))
+    if rms(rest.values) > 0.7 * rms(level.values):
+        return None
+    other = fit_background(short.of_order(len(background.process.angles)), rest, steps=15)
+    return (sloped, other) if other.cost + _TREND_PRICE < background.cost else None
 
 
 def _less_lines(series: Measured, lines: Lines, process: Autoregression) -> Measured:

@@ -40,7 +40,7 @@ def test_the_fill_and_its_errors_are_nearly_the_ideal_ones(taps, lines, block):
     ideal = lines[hidden] + gain @ (x - lines)[~hidden]
     spread = np.sqrt(np.diag(prior[hidden][:, hidden] - gain @ prior[~hidden][:, hidden]))
     assert result.method == "kriging" and not result.damped
-    assert rms((result.signal - x)[hidden]) < 1.1 * rms(ideal - x[hidden])
+    assert rms(result.signal[hidden] - ideal) < 0.4 * rms(spread)
     np.testing.assert_allclose(result.standard_error[hidden], spread, rtol=0.35)
     assert result.estimated_error == pytest.approx(rms(spread) / rms(x[hidden]), rel=0.25)
 
