@@ -15,6 +15,7 @@ from jax import Array
 from jax.typing import DTypeLike
 
 from jaxhankel.linalg.numerics import Shape
+from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.signals.problems import add_noise, random_problem, separate
 from jaxhankel.signals.synthesis import as_shape, synthesize
 from jaxhankel.trials.grid import Point, checked_axis
@@ -180,7 +181,7 @@ def _host_device() -> Any:
         return jax.local_devices()[0]
 
 
-@functools.partial(jax.jit, static_argnames=("shape", "width"))
+@functools.partial(quick_jit, small_arrays=True, static_argnames=("shape", "width"))
 def _draw(
     key: Array, shape: Shape, width: int, damping: Array, fields: dict[str, Array]
 ) -> tuple[Array, Array, Array]:
