@@ -80,7 +80,8 @@ def _build(node: Any, arrays: Arrays, like: Any) -> Any:
         array = arrays[node["array"]]
         if _is_key(like):
             return jax.random.wrap_key_data(array, impl=jax.random.key_impl(like))
-        return array[()] if array.ndim == 0 else jnp.asarray(array)  # a scalar may be static
+        may_be_static = array.ndim == 0 and not isinstance(like, jax.Array)
+        return array[()] if may_be_static else jnp.asarray(array)
     if "class" in node:
         items = node["fields"].items()
         fields = {key: _build(item, arrays, getattr(like, key, None)) for key, item in items}
