@@ -40,6 +40,7 @@ from .solvers.thresholding.power_fiht import PowerFIHT as PowerFIHT
 from .solvers.thresholding.pwgd import PWGD as PWGD
 from .solvers.thresholding.shrinkage import Soft as Soft
 from .solvers.wrappers.anderson import Anderson as Anderson
+from .solvers.wrappers.robust import Robust as Robust
 from .support.pytree import static as static
 from .trials import run_trials as run_trials
 

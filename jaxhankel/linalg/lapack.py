@@ -10,7 +10,22 @@ from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support.rules import with_rule
 
-_svd = Kernel(lambda m: tuple(jnp.linalg.svd(m, full_matrices=False)), 2)
+
+def thin_svd(matrix: Array) -> tuple[Array, ...]:
+    """The SVD, for use inside a `Kernel`. LAPACK's quick method fails on a rare matrix."""
+
+    def by(method: lax.linalg.SvdAlgorithm | None, matrix: Array) -> tuple[Array, ...]:
+        return tuple(lax.linalg.svd(matrix, full_matrices=False, algorithm=method))
+
+    def with_second_try(matrix: Array) -> tuple[Array, ...]:
+        first = by(None, matrix)
+        failed = ~jnp.isfinite(first[0].sum() + first[2].sum()) & jnp.isfinite(matrix).all()
+        return lax.cond(failed, lambda: by(lax.linalg.SvdAlgorithm.QR, matrix), lambda: first)
+
+    return lax.platform_dependent(matrix, cpu=with_second_try, default=lambda m: by(None, m))
+
+
+_svd = Kernel(thin_svd, 2)
 _cholesky = Kernel(lambda m: (jnp.linalg.cholesky(m),), 2)
 _eigh = Kernel(lambda m: tuple(jnp.linalg.eigh(m)), 2)
 _solve = Kernel(lambda m: (jnp.linalg.solve(m[:, : len(m)], m[:, len(m) :]),), 2)

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxhankel.linalg.lanewise import Kernel
+from jaxhankel.linalg.lapack import thin_svd
 from jaxhankel.linalg.numerics import divide, epsilon
 from jaxhankel.linalg.tall import Columns, matmul
 from jaxhankel.linalg.whitening import whiten_fully
@@ -36,7 +37,7 @@ def _kernel(count: int, symmetric: bool) -> Kernel:
 
 
 def _by_svd(count: int, symmetric: bool, matrix: Array) -> tuple[Array, ...]:
-    a, values, b_transposed = jnp.linalg.svd(matrix, full_matrices=False)
+    a, values, b_transposed = thin_svd(matrix)
     a, values, b = a[:, :count], values[:count], b_transposed[:count].T
     if not symmetric:
         return values, a, b

@@ -23,6 +23,7 @@ from jaxhankel.loops.progress import Progress, for_step
 from jaxhankel.loops.solution import Solution, Status
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver
+from jaxhankel.solvers.wrappers.base import Wrapper, with_signal
 from jaxhankel.support import control
 from jaxhankel.support.closures import with_open_closure
 from jaxhankel.support.rules import with_rule
@@ -74,12 +75,18 @@ def differentiable(
         like = without_derivative(jnp.where(failed, 0, like), ~jnp.asarray(exists))
         return _with_derivative_of(value, jnp.broadcast_to(like, value.shape))
 
-    residual, history = problem.samples.residual(signal), solution.history
+    residual, history = _residual(solver, state, signal, problem.samples), solution.history
     return solution.replace(
         signal=derived(solution.signal, problem.restore(signal)),
         residual=derived(solution.residual, residual),
         history=None if history is None else derived(history, residual, exists=failed),
     )
+
+
+def _residual(solver: Solver, state: Any, signal: Array, samples: Samples) -> Array:
+    if isinstance(solver, Wrapper):  # it may count only some of the samples
+        return solver.residual(with_signal(state, signal), samples)
+    return samples.residual(signal)
 
 
 def _has_settled(solver: Solver, progress: Progress) -> Array:

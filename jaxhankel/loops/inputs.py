@@ -101,6 +101,14 @@ def _weights(inputs: Inputs, xp: Any) -> Any:
     return ~xp.isnan(y) if mask is None else xp.broadcast_to(mask, y.shape)
 
 
+def _within_a_channel(solver: Solver, inputs: Inputs) -> tuple[int, ...]:
+    """The axes of one channel, for a solver that steps through several by their weights."""
+    shared_axes = getattr(solver, "shared_axes", 0)
+    if not (shared_axes and hasattr(solver, "layout")) or isinstance(inputs.mask, Measurements):
+        return ()
+    return tuple(range(shared_axes, inputs.y.ndim))
+
+
 def _faults(solver: Solver, inputs: Inputs, xp: Any) -> dict[str, Any]:
     """Each way that values can be wrong, and whether they are; in NumPy or in JAX."""
     weights = _weights(inputs, xp)
@@ -116,6 +124,10 @@ def _faults(solver: Solver, inputs: Inputs, xp: Any) -> dict[str, Any]:
         "start is NaN or infinite": inputs.start is not None and ~xp.isfinite(inputs.start).all(),
         "{count} samples are too few: this solver's rank needs at least {fewest}": (
             count < solver.fewest_samples
+        ),
+        "a channel has fewer samples than the rank, so its amplitudes are not determined": (
+            bool(within := _within_a_channel(solver, inputs))
+            and (2 * (weights > 0).sum(within) < solver.fewest_samples).any()
         ),
     }
 
@@ -141,6 +153,9 @@ def prepare(solver: Solver, inputs: Inputs) -> Prepared:
 
     valid = ~jnp.array(list(_faults(solver, inputs, jnp).values())).any()
     weights = jnp.where(valid, _weights(inputs, jnp), 1).astype(like.real.dtype)
+    if within := _within_a_channel(solver, inputs):
+        # Each channel steps by its own sampling rate.
+        weights *= weights.mean() / weights.mean(within, keepdims=True)
     values = jnp.where(valid & (weights > 0), y, 0).astype(complex_dtype)
     # In two stages, so that no square overflows or underflows.
     largest = jax.lax.stop_gradient(jnp.maximum(jnp.abs(values.real), jnp.abs(values.imag)).max())

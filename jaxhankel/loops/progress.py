@@ -138,6 +138,7 @@ def finish(solver: Solver, problem: Prepared, progress: Progress) -> Solution:
         status=jnp.where(doubtful, int(Status.UNDETERMINED), progress.status),
         rank=None if rank is None else jnp.asarray(rank, jnp.int32),
         history=progress.history,
+        rejected=solver.rejected(progress.state, problem.samples),
     )
 
 

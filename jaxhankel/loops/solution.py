@@ -40,7 +40,7 @@ _MESSAGES = {
     ),
     Status.BAD_INPUT: (
         "Bad input: a sample, weight or start is NaN or infinite, a weight is negative, or there "
-        "are fewer than 2·rank samples. The signal returned is zero."
+        "are fewer than 2·rank samples (rank in a channel). The signal returned is zero."
     ),
     Status.UNDETERMINED: (
         "Undetermined: the fit settled after {steps} steps at a residual of {residual:.1e}, but "
@@ -62,6 +62,7 @@ class Solution(Pytree):
         history: If asked for, the residual after each step, and NaN past the last. Under
             `jax_debug_nans` the final residual stands there instead.
         signals: If asked of `unroll`, the signal after each layer.
+        rejected: With `Robust`, True at the samples that were taken for corrupt.
     """
 
     signal: Any
@@ -71,6 +72,7 @@ class Solution(Pytree):
     rank: Any = None
     history: Any = None
     signals: Any = None
+    rejected: Any = None
 
     @property
     def converged(self) -> Any:

@@ -88,4 +88,5 @@ def _unroll(
         rank=solver.rank_of(state),
         history=history,
         signals=signals,
+        rejected=solver.rejected(state, samples),
     )

@@ -1,5 +1,6 @@
 """A low-rank matrix held as its factors."""
 
+import itertools
 from typing import NamedTuple
 
 from jax import Array
@@ -34,7 +35,7 @@ class Factors(NamedTuple):
     @own_settings()
     def of(cls, sides: tuple[Columns, ...], values: Array) -> "Factors":
         """Factors from the columns of U and W, or of U alone."""
-        shape = grid_shape(sides[0].shape[1:], sides[-1].shape[1:])
+        shape = overlap_shape(sides[0].shape[1:], sides[-1].shape[1:])
         spectra = in_turn(lambda side: transform(side, shape), sides)
         return cls(tuple(map(Basis, sides, spectra)), values)
 
@@ -57,6 +58,16 @@ class Factors(NamedTuple):
 def grid_shape(rows: Shape, columns: Shape) -> Shape:
     """The shape of the signal whose Hankel matrix has these rows and columns."""
     return tuple(n1 + n2 - 1 for n1, n2 in zip(rows, columns, strict=True))
+
+
+def overlap_shape(rows: Shape, columns: Shape) -> Shape:
+    """The trailing axes of `grid_shape` that need a transform.
+
+    Along a leading axis where one side has a single entry, as it does along channels, products
+    only broadcast or sum. So their work is linear in its length.
+    """
+    plain = itertools.takewhile(lambda pair: 1 in pair, zip(rows[:-1], columns[:-1], strict=True))
+    return grid_shape(rows, columns)[len(list(plain)) :]
 
 
 @with_rule

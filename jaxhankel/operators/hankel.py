@@ -3,6 +3,7 @@
 Entry (i, j) of H x is x[i + j], for multi-indices i and j. A *pencil* is the grid that i runs over.
 """
 
+import dataclasses
 import functools
 import math
 
@@ -16,15 +17,28 @@ from jaxhankel.linalg.fourier import invert, transform
 from jaxhankel.linalg.numerics import Shape, over_real
 from jaxhankel.linalg.tall import Columns, scale
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
-from jaxhankel.operators.factors import Factors, grid_shape
+from jaxhankel.operators.factors import Factors, grid_shape, overlap_shape
 from jaxhankel.support.pytree import Pytree, static
 from jaxhankel.support.settings import own_settings
 
-Pencil = int | Shape | None
+
+@dataclasses.dataclass(frozen=True)
+class SideBySide:
+    """The pencil of channels that share their modes: their Hankel matrices, in one wide row."""
+
+    shared_axes: int
+    each: int | Shape | None = None
+
+
+Pencil = int | Shape | SideBySide | None
 
 
 def pencil_grids(shape: Shape, pencil: Pencil = None) -> tuple[Shape, Shape]:
     """The grids of the rows and columns: as near square as can be, unless `pencil` sets rows."""
+    if isinstance(pencil, SideBySide):
+        if (count := pencil.shared_axes) >= len(shape):
+            raise ValueError(f"shared_axes={count} leaves no axis of shape {shape}")
+        pencil = (1,) * count + pencil_grids(shape[count:], pencil.each)[0]
     if pencil is None:
         pencil = tuple((n + 1) // 2 for n in shape)
     rows = tuple(np.atleast_1d(pencil).tolist())
@@ -63,12 +77,15 @@ class Hankel(Pytree):
 
     def times_conjugate(self, vectors: Columns) -> Columns:
         """(H z) conj(W), the form of product that factors U Σ Wᵀ call for."""
-        return self.correlate(transform(vectors, self.signal.shape), self.rows)
+        return self.correlate(transform(vectors, overlap_shape(self.rows, self.columns)), self.rows)
 
     @own_settings()
     def correlate(self, spectra: Columns, rows: Shape) -> Columns:
         """`times_conjugate` from the transforms of W, for whichever side has these rows."""
-        return invert(transform(self.signal, self.signal.shape) * spectra.conj(), rows)
+        shape = overlap_shape(self.rows, self.columns)
+        products, plain = transform(self.signal, shape) * spectra.conj(), len(rows) - len(shape)
+        summed = tuple(axis + 1 for axis in range(plain) if rows[axis] == 1)
+        return invert(products.sum(summed, keepdims=True) if summed else products, rows[plain:])
 
     def times(self, vectors: Columns) -> Columns:
         """(H z) V, for V stored as its columns, shape (r, *columns)."""
@@ -109,7 +126,7 @@ def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
     """H* L, the sums of the antidiagonals. A dense L needs the signal's `shape`."""
     if isinstance(matrix, Factors):
         products = matrix.sides[0].spectra * matrix.sides[-1].spectra
-        sums = invert(scale(products, matrix.values).sum(0), grid_shape(*matrix.pencil))
+        sums = invert(scale(products, matrix.values).sum(0), overlap_shape(*matrix.pencil))
         left, right = matrix.vectors[0], matrix.vectors[-1]
         if not needs_exact_ends(left, right):
             return sums

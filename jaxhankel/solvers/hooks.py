@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import jax.numpy as jnp
+from jax import Array
 from jax.typing import ArrayLike
 
 from jaxhankel.operators.sampling import Samples
@@ -25,6 +26,10 @@ class LoopHooks(Pytree):
     def undetermined(self, state: Any, samples: Samples) -> ArrayLike:
         """Whether a state that met its tolerance is still not pinned down by the samples."""
         return False
+
+    def rejected(self, state: Any, samples: Samples) -> Array | None:
+        """The samples that the solver takes for corrupt, if it looks for any."""
+        return None
 
     def at_layer(self, layer: ArrayLike) -> Self:
         """The solver with each schedule replaced by its value at this step, counted from 0."""

@@ -5,7 +5,13 @@ from typing import Any, Self
 
 from jax.typing import ArrayLike
 
-from jaxhankel.solvers.protocol import Solver, static
+from jaxhankel.linalg.numerics import Shape
+from jaxhankel.operators.hankel import Pencil, SideBySide
+from jaxhankel.solvers.protocol import Solver, check_rank_fits, static
+from jaxhankel.support.arguments import whole_number
+
+# A channel's own amplitudes rest on its few samples alone, and a full step overshoots them.
+_STEP_WITH_CHANNELS = 2 / 3
 
 
 class LowRank(Solver):
@@ -18,6 +24,21 @@ class LowRank(Solver):
         super().__post_init__()
         if isinstance(pencil := getattr(self, "pencil", None), list):
             vars(self)["pencil"] = tuple(pencil)  # static fields must be hashable
+        whole_number("shared_axes", getattr(self, "shared_axes", 0), least=0)
+
+    @property
+    def layout(self) -> Pencil:
+        """The pencil, for as many channels as share their modes."""
+        pencil, shared_axes = getattr(self, "pencil", None), getattr(self, "shared_axes", 0)
+        return SideBySide(shared_axes, pencil) if shared_axes else pencil
+
+    @property
+    def step_unit(self) -> float:
+        """What a `step_size` of 1 stands for in IHT and its kin, in units of 1/p."""
+        return _STEP_WITH_CHANNELS if getattr(self, "shared_axes", 0) else 1.0
+
+    def check(self, shape: Shape) -> None:
+        check_rank_fits(self.rank, shape, self.layout)
 
     @property
     def modes(self) -> Any:

@@ -47,12 +47,12 @@ def test_solve_has_the_derivatives_of_its_fixed_point(method):
     check_cases(lambda y, w, t: jh.solve(method(3, t), y, w, tol=1e-14).signal, 0.9)
 
 
-def test_gradients_are_finite_with_nan_gaps_too_high_a_rank_or_a_failed_solve():
+def test_gradients_are_finite_with_nan_gaps_a_zero_signal_or_a_failed_solve():
     @jax.jit
     @jax.vmap
     @jax.grad
     def gradients(y, step):
-        solver = jh.FIHT(5, step)
+        solver = jh.FIHT(2, step)
         return jnp.sum(jh.solve(solver, y).signal ** 2 + jh.unroll(solver, y, layers=2).signal ** 2)
 
     real = np.cos(0.7 * np.arange(N))

@@ -20,6 +20,7 @@ SOLVERS = {
     "FIHT": jh.FIHT(RANK, 0.8),
     "PowerFIHT": jh.PowerFIHT(RANK, 0.8),
     "Anderson": jh.Anderson(jh.PowerFIHT(RANK, 0.8)),
+    "Robust": jh.Robust(jh.PowerFIHT(RANK, 0.8), 0.1),
     "PWGD": jh.PWGD(RANK),
     "PGD": jh.PGD(RANK),
     "ScaledGD": jh.ScaledGD(RANK),

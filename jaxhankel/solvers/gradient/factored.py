@@ -37,7 +37,7 @@ class Factored(LowRank):
     takes_measurements: ClassVar[bool] = True
 
     def first_factors(self, samples: Samples, key: Array) -> Factors:
-        return one_step(samples, self.rank, key, getattr(self, "pencil", None), self.true_rank)
+        return one_step(samples, self.rank, key, self.layout, self.true_rank)
 
     def init(self, samples: Samples, key: Array) -> State:
         return split(self.first_factors(samples, key))

@@ -4,9 +4,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import epsilon
-from jaxhankel.linalg.tall import combine
+from jaxhankel.linalg.tall import combine, matmul
+from jaxhankel.linalg.whitening import whitener
 from jaxhankel.operators.hankel import Pencil
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.gradient.factored import Factored, State
@@ -23,10 +23,12 @@ class ScaledGD(Factored):
         rank: The number of complex exponentials.
         step_size: η: a number or a schedule.
         pencil: The Hankel matrix's rows along each axis, as for `FIHT`.
+        shared_axes: This many leading axes count channels that share their modes.
     """
 
     step_size: ArrayLike = 0.5
     pencil: Pencil = static(default=None, kw_only=True)
+    shared_axes: int = static(default=0, kw_only=True)
 
     def step(self, state: State, samples: Samples) -> State:
         eta, matrix = self.step_size, state.matrix
@@ -44,4 +46,5 @@ def _inverse(gram: Array) -> Array:
     """The inverse, with a ridge at rounding level for columns that a high rank leaves empty."""
     size = jnp.trace(gram).real
     ridge = jnp.where(size > 0, 4 * epsilon(size) * size, 1)
-    return lapack.inv(gram + ridge * jnp.eye(len(gram), dtype=size.dtype))
+    root = whitener(gram + ridge * jnp.eye(len(gram), dtype=size.dtype))
+    return matmul(root, root.conj().T)

@@ -10,7 +10,7 @@ from jax.scipy.sparse.linalg import cg
 from jax.typing import ArrayLike
 
 from jaxhankel.linalg.numerics import Shape, epsilon, power, relative_norm
-from jaxhankel.operators.hankel import hankel, pencil_grids, reweight
+from jaxhankel.operators.hankel import SideBySide, hankel, pencil_grids, reweight
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver, static
 from jaxhankel.solvers.reweighted.reweighting import Subspaces, Weight, follow_subspaces
@@ -50,7 +50,7 @@ class IRLS(Solver):
 
     def init(self, samples: Samples, key: Array) -> State:
         signal = jnp.where(samples.weights > 0, samples.values, samples.first_guess())
-        matrix = hankel(signal, self._pencil(samples.shape))
+        matrix = hankel(signal, self._pencil)
         width = min(self.rank + _SPARE, math.prod(matrix.rows), math.prod(matrix.columns))
         probes = jax.random.normal(key, (width, *matrix.columns), signal.dtype)
         subspaces = follow_subspaces(matrix, probes, rounds=4)
@@ -60,13 +60,13 @@ class IRLS(Solver):
         level = jnp.minimum(state.squared_level, state.subspaces.squared_singular_value(self.rank))
         level = jnp.maximum(level, self._lowest_level(state, samples))
         signal = self._minimize(Weight.at(state.subspaces, level), state.signal, samples)
-        matrix = hankel(signal, self._pencil(samples.shape))
+        matrix = hankel(signal, self._pencil)
         return State(signal, follow_subspaces(matrix, state.subspaces.right.vectors, 2), level)
 
     def residual(self, state: State, samples: Samples) -> Array:
         """How far the signal is from one whose Hankel matrix has the rank, on the samples."""
         beyond = Weight.beyond(state.subspaces, self.rank).normal(state.signal)
-        misfit = reweight(beyond, self._pencil(samples.shape), -2)
+        misfit = reweight(beyond, self._pencil, -2)
         energies = (samples.spread(power(x)).sum() for x in (misfit, samples.values))
         return relative_norm(*energies)
 
@@ -75,19 +75,18 @@ class IRLS(Solver):
         return False
 
     def check(self, shape: Shape) -> None:
-        if whole_number("shared_axes", self.shared_axes, least=0) >= len(shape):
-            raise ValueError(f"shared_axes={self.shared_axes} leaves no axis of shape {shape}")
+        whole_number("shared_axes", self.shared_axes, least=0)
         whole_number("cg_steps", self.cg_steps, least=1)
-        n1, n2 = map(math.prod, pencil_grids(shape, self._pencil(shape)))
+        n1, n2 = map(math.prod, pencil_grids(shape, self._pencil))
         if self.rank >= min(n1, n2):
             raise ValueError(
                 f"rank {self.rank} must be below the size of the {n1} × {n2} Hankel matrix of a "
                 f"signal of shape {shape}"
             )
 
-    def _pencil(self, shape: Shape) -> Shape:
-        """One row along each channel axis sets the channels' Hankel matrices side by side."""
-        return tuple(1 if i < self.shared_axes else (n + 1) // 2 for i, n in enumerate(shape))
+    @property
+    def _pencil(self) -> SideBySide:
+        return SideBySide(self.shared_axes)
 
     def _lowest_level(self, state: State, samples: Samples) -> Array:
         """The square of the singular values that noise, or else rounding, would cause."""
@@ -100,7 +99,7 @@ class IRLS(Solver):
         missing = samples.weights == 0
 
         def balance(x: Array) -> Array:
-            return missing * reweight(x, self._pencil(samples.shape), -1)
+            return missing * reweight(x, self._pencil, -1)
 
         move, _ = cg(
             lambda x: balance(weight.normal(balance(x))),

@@ -15,7 +15,7 @@ from jaxhankel.linalg.orthonormal import orthonormalize
 from jaxhankel.linalg.small import Dense
 from jaxhankel.linalg.spectral import surviving_share
 from jaxhankel.linalg.tall import Columns, combine, inner, matmul
-from jaxhankel.operators.factors import Basis
+from jaxhankel.operators.factors import Basis, overlap_shape
 from jaxhankel.operators.hankel import Hankel, reweight
 from jaxhankel.operators.truncation import truncate_small
 from jaxhankel.support import control
@@ -35,7 +35,7 @@ class Subspaces(NamedTuple):
 
 def follow_subspaces(matrix: Hankel, right: Columns, rounds: int) -> Subspaces:
     """Rounds of subspace iteration from a guess at W."""
-    shape = matrix.signal.shape
+    shape = overlap_shape(matrix.rows, matrix.columns)
 
     def iterate(_: int, bases: tuple[Columns, Columns]) -> tuple[Columns, Columns]:
         left = orthonormalize(matrix.times_conjugate(bases[1]))
@@ -77,6 +77,7 @@ class Weight(NamedTuple):
         zv -= combine(u.vectors, matmul(self.left_relief, inner(u.vectors, zv)))
         with_w = combine(zv, self.right_relief)
         with_u = combine(matrix.correlate(u.spectra, matrix.columns), self.left_relief.T)
-        spared = u.spectra * transform(with_u, signal.shape)
-        spared += w.spectra * transform(with_w, signal.shape)
-        return reweight(signal, matrix.rows, 2) - invert(spared.sum(0), signal.shape)
+        shape = overlap_shape(matrix.rows, matrix.columns)
+        spared = u.spectra * transform(with_u, shape)
+        spared = spared + w.spectra * transform(with_w, shape)
+        return reweight(signal, matrix.rows, 2) - invert(spared.sum(0), shape)

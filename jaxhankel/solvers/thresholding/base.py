@@ -47,6 +47,8 @@ class Thresholding(LowRank):
         start: None for the one-step start, or `Resampled()`.
         pencil: The Hankel matrix's rows along each axis. By default the matrix is square, and
             an even axis is padded with one unobserved point to make it so.
+        shared_axes: This many leading axes count channels that share their modes. Steps
+            are then in units of 2 / (3 p).
     """
 
     step_size: Coefficient = 1.0
@@ -58,6 +60,7 @@ class Thresholding(LowRank):
     prune: float = static(default=0.0, kw_only=True)
     start: Resampled | None = static(default=None, kw_only=True)
     pencil: Pencil = static(default=None, kw_only=True)
+    shared_axes: int = static(default=0, kw_only=True)
 
     takes_measurements: ClassVar[bool] = True
 
@@ -97,7 +100,7 @@ class Thresholding(LowRank):
     def init(self, samples: Samples, key: Array) -> State:
         cold = samples.guess is None
         rank = jnp.asarray(1 if self.grow and cold else self.modes, jnp.int32)
-        factors = (self.start or one_step)(samples, self.rank, key, self.pencil, rank)
+        factors = (self.start or one_step)(samples, self.rank, key, self.layout, rank)
         if self.safeguard and cold and self.start is None:
             factors = cautious_start(factors, samples)
         signal = hankel_average(factors)
@@ -119,7 +122,8 @@ class Thresholding(LowRank):
 
     def _coefficients(self, state: State, samples: Samples) -> list[Array]:
         pair = (c(state, samples) if callable(c) else c for c in (self.step_size, self.momentum))
-        return [jnp.asarray(c, state.trust.dtype) for c in pair]
+        alpha, beta = (jnp.asarray(c, state.trust.dtype) for c in pair)
+        return [self.step_unit * alpha, beta]
 
     @property
     def keeps_best(self) -> bool:

@@ -15,7 +15,7 @@ class FIHT(Thresholding):
 
     def update(self, state: State, samples: Samples) -> State:
         target = self.descend(state, samples)
-        tangent = project_to_tangent(hankel(target, self.pencil), state.factors)
+        tangent = project_to_tangent(hankel(target, self.layout), state.factors)
         factors = self.threshold(tangent, state)
         return state._replace(signal=hankel_average(factors), factors=factors)
 

@@ -15,5 +15,5 @@ class IHT(Thresholding):
 
     def update(self, state: State, samples: Samples) -> State:
         target = self.descend(state, samples)
-        factors = self.threshold(hankel(target, self.pencil), state)
+        factors = self.threshold(hankel(target, self.layout), state)
         return state._replace(signal=hankel_average(factors), factors=factors)

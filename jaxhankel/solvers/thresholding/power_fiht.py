@@ -34,23 +34,26 @@ class PowerFIHT(LowRank):
         step_size: α in z = x + α P_Ω(y − x) / p + β (x − x_previous): a number or a schedule.
         momentum: β, in the same forms.
         pencil: The Hankel matrix's rows along each axis, as in `FIHT`.
+        shared_axes: This many leading axes count channels that share their modes. Steps
+            are then in units of 2 / (3 p).
     """
 
     step_size: ArrayLike = 1.0
     momentum: ArrayLike = 0.0
     pencil: Pencil = static(default=None, kw_only=True)
+    shared_axes: int = static(default=0, kw_only=True)
 
     takes_measurements: ClassVar[bool] = True
 
     def init(self, samples: Samples, key: Array) -> State:
-        factors = first_factors(samples, self.rank, key, self.pencil, self.modes)
+        factors = first_factors(samples, self.rank, key, self.layout, self.modes)
         signal = factors.average()
         return State(signal, factors, signal, jnp.zeros_like(samples.rate))
 
     def step(self, state: State, samples: Samples) -> State:
         x, move = state.signal, state.signal - state.previous
-        z = x + self.step_size * samples.correction(x) + self.momentum * move
-        factors = sweep(hankel(z, self.pencil), state.factors)
+        z = x + self.step_unit * self.step_size * samples.correction(x) + self.momentum * move
+        factors = sweep(hankel(z, self.layout), state.factors)
         factors, withheld = hold_back(factors, move, self.modes)
         return State(factors.average(), factors, x, withheld)
 

@@ -7,7 +7,7 @@ from jax import Array
 
 from jaxhankel.linalg.fourier import invert
 from jaxhankel.linalg.numerics import Shape, power, resize
-from jaxhankel.operators.factors import Factors, grid_shape
+from jaxhankel.operators.factors import Factors, overlap_shape
 from jaxhankel.operators.hankel import over_weights
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.support import control
@@ -29,7 +29,7 @@ def hides_a_part(factors: Factors, signal: Array, samples: Samples) -> Array:
 
     def sums(k: Array) -> Array:
         spectrum = factors.values[k] * factors.sides[0].spectra[k] * factors.sides[-1].spectra[k]
-        return invert(spectrum, grid_shape(*factors.pencil))
+        return invert(spectrum, overlap_shape(*factors.pencil))
 
     return hides_a_term(factors.values, sums, factors.pencil[0], signal, samples)
 

@@ -61,7 +61,7 @@ class Anderson(Wrapper):
         mixed = with_signal(state.inner, mixture(history, state.signal, _RIDGE))
         inner = self.solver.step(mixed, samples)
         # In the norm of the Hankel matrix, the one in which the step contracts.
-        move = reweight(inner.signal - mixed.signal, self.pencil)
+        move = reweight(inner.signal - mixed.signal, self.layout)
         history, grew = remember(history, inner.signal, move)
         history = history._replace(length=jnp.where(grew, 1, history.length))
         change = jnp.asarray(self.solver.change(mixed, inner), history.gram.dtype)

@@ -48,8 +48,12 @@ class Wrapper(Solver):
         return getattr(self.solver, "rank", None)
 
     @property
-    def pencil(self) -> Any:
-        return getattr(self.solver, "pencil", None)
+    def layout(self) -> Any:
+        return getattr(self.solver, "layout", getattr(self.solver, "pencil", None))
+
+    @property
+    def shared_axes(self) -> int:
+        return getattr(self.solver, "shared_axes", 0)
 
     @property
     def start(self) -> Any:
@@ -87,6 +91,9 @@ class Wrapper(Solver):
 
     def rank_of(self, state: Wrapped) -> ArrayLike | None:
         return self.solver.rank_of(state.inner)
+
+    def rejected(self, state: Wrapped, samples: Samples) -> Array | None:
+        return self.solver.rejected(state.inner, samples)
 
     def padded(self, width: int) -> Self:
         return self.replace(solver=self.solver.padded(width))

@@ -12,7 +12,7 @@ from jaxhankel.linalg.numerics import Shape, in_turn, power, root
 from jaxhankel.linalg.tall import Columns, combine, inner, polish
 from jaxhankel.linalg.whitening import resolution
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
-from jaxhankel.operators.factors import grid_shape
+from jaxhankel.operators.factors import overlap_shape
 from jaxhankel.operators.hankel import Hankel, over_weights
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.thresholding.visibility import hides_a_term
@@ -33,8 +33,8 @@ class CoreFactors(NamedTuple):
 
     @classmethod
     def of(cls, vectors: tuple[Columns, ...], core: Array) -> "CoreFactors":
-        shape = grid_shape(vectors[0].shape[1:], vectors[-1].shape[1:])
-        if columnwise.suits(shape):
+        shape = overlap_shape(vectors[0].shape[1:], vectors[-1].shape[1:])
+        if columnwise.suits(shape) and len(shape) == vectors[0].ndim - 1:
             return cls(vectors, None, core)
         return cls(vectors, in_turn(lambda side: transform(side, shape), vectors), core)
 
@@ -57,7 +57,7 @@ class CoreFactors(NamedTuple):
             sums = columnwise.convolve(left, combine(right, mixing))
         else:
             products = self.spectra[0] * combine(self.spectra[-1], mixing)
-            sums = invert(products.sum(0), grid_shape(*self.pencil))
+            sums = invert(products.sum(0), overlap_shape(*self.pencil))
         if needs_exact_ends(left, right):
             sums = with_exact_ends(sums, ends(left), combine(ends(right), mixing))
         return over_weights(sums, self.pencil[0])
@@ -73,7 +73,7 @@ class CoreFactors(NamedTuple):
 
     def hides_a_part(self, signal: Array, samples: Samples) -> Array:
         """As `visibility.hides_a_part` asks of singular terms."""
-        shape, sizes = grid_shape(*self.pencil), self.sizes()
+        shape, sizes = overlap_shape(*self.pencil), self.sizes()
         order = jnp.argsort(-sizes)
 
         def sums(k: Array) -> Array:
