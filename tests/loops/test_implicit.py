@@ -24,7 +24,7 @@ def solved(solver, y=Y, mask=MASK, **options):
 
 
 def slope(function, at, h=1e-5):
-    return (function(at + h) - function(at - h)) / (2 * h)
+    return float(function(at + h) - function(at - h)) / (2 * h)
 
 
 class Damped(jh.FIHT):
@@ -86,7 +86,7 @@ def test_a_zero_weight_has_its_one_sided_derivative(method):
     assert np.all(slopes[GAPS[:2]] == 0)
     for gap in GAPS[2:]:
         ahead = number(MASK + 1e-7 * (np.arange(N) == gap), y)[0]
-        assert slopes[gap] == pytest.approx((ahead - value) / 1e-7, rel=1e-4)
+        assert slopes[gap] == pytest.approx(float(ahead - value) / 1e-7, rel=1e-4)
 
 
 def test_a_zero_weight_is_a_jump_for_a_solver_that_keeps_its_samples():

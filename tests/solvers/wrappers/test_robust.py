@@ -64,7 +64,7 @@ def test_a_rejected_sample_has_no_influence():
     assert abs(slopes[bad]).max() < 1e-8 * abs(slopes).max()
     h = 1e-6 * MASK
     assert (slopes @ h).real == pytest.approx(
-        (residual(y + h)[0] - residual(y - h)[0]) / 2, rel=1e-4
+        float(residual(y + h)[0] - residual(y - h)[0]) / 2, rel=1e-4
     )
 
 
