@@ -18,7 +18,7 @@ from jaxhankel.cli.trials import trials
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
-for command in (demo, reconstruct, schedule, score, trials, train):
+for command in (demo, reconstruct, schedule, score, trials, compare, train):
     app.command()(command)
 
 

@@ -27,7 +27,10 @@ MUST_BATCH = [
 def lowered(function, platform, n):
     arguments = (jax.ShapeDtypeStruct((LANES, n), kind) for kind in (jnp.complex64, bool))
     return (
-        jax.jit(jax.vmap(function)).trace(*arguments).lower(lowering_platforms=(platform,)).as_text()
+        jax.jit(jax.vmap(function))
+        .trace(*arguments)
+        .lower(lowering_platforms=(platform,))
+        .as_text()
     )
 
 

@@ -5,12 +5,14 @@ import pytest
 import jaxhankel as jh
 from jaxhankel import operators as op
 from jaxhankel.solvers.starts import one_step, split_samples, trim
+from jaxhankel.support.settings import own_settings
 from tests import dense
 
 KEY = jax.random.key(3)
 
 
 @pytest.mark.parametrize(("n", "rows", "tolerance"), [(19, 10, 1e-10), (127, 50, 0.02)])
+@own_settings()
 def test_one_step_start_is_near_the_dense_one(n, rows, tolerance):
     """It is exact where the sketch is as wide as the matrix."""
     problem = jh.random_problem(KEY, n, 2, n * 2 // 3, separation=2 / n)
@@ -20,6 +22,7 @@ def test_one_step_start_is_near_the_dense_one(n, rows, tolerance):
     assert dense.distance(ours, expected) < tolerance
 
 
+@own_settings()
 def test_split_gives_disjoint_sets_of_equal_size():
     weights = np.random.default_rng(0).integers(0, 3, (6, 7)) * 1.0
     sets = np.asarray(split_samples(weights, 4, KEY))
@@ -29,6 +32,7 @@ def test_split_gives_disjoint_sets_of_equal_size():
 
 
 @pytest.mark.parametrize("rows", [11, 8])
+@own_settings()
 def test_trim_equals_its_dense_definition(rows):
     x = dense.complex_normal(np.random.default_rng(0), 21) * 0.8 ** np.arange(21)
     ours = jax.jit(lambda x: trim(op.truncate(op.hankel(x, rows), 2), 1.0, 2))(x)

@@ -14,7 +14,8 @@ def minimize_quartic(coefficients: Array) -> Array:
     _, c1, c2, c3, c4 = divide(coefficients, lax.stop_gradient(-coefficients[1]))
     # Solved for 1 / t, which stays well posed as c_3 and c_4 vanish near a solution.
     roots = _cubic_roots(*lax.stop_gradient((-2 * c2, -3 * c3, -4 * c4))).real
-    t = divide(1, jnp.maximum(roots, 0))
+    # There rounding can still make Cardano's formula NaN, and the line is all but a parabola.
+    t = divide(1, jnp.maximum(jnp.where(jnp.isnan(roots), 2 * c2, roots), 0))
     t = t[jnp.argmin(jnp.nan_to_num(t * (c1 + t * (c2 + t * (c3 + t * c4))), nan=jnp.inf))]
     # A Newton step polishes the root. Each doubles the order to which its derivatives are right.
     t = lax.stop_gradient(t)

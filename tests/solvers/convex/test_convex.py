@@ -70,7 +70,7 @@ def test_acceleration_saves_steps():
     x, mask, *_ = numpy_baseline.problem(N, 5, 9, seed=5, sep=1.5 / N)
     plain, mixed = (jh.solve(s, x, mask, max_iter=5000) for s in (jh.ANM(memory=1), jh.ANM()))
     assert distance(mixed.signal, plain.signal) < 1e-3
-    assert mixed.iterations < 0.7 * plain.iterations
+    assert int(mixed.iterations) < 0.7 * int(plain.iterations)
 
 
 @pytest.mark.parametrize("method", [jh.EMaC, jh.ANM])

@@ -5,9 +5,11 @@ import scipy.linalg
 
 from jaxhankel.solvers.convex.proximal import positive_part, soft_threshold
 from jaxhankel.solvers.convex.toeplitz import from_real_basis, nearest_toeplitz, to_real_basis
+from jaxhankel.support.settings import own_settings
 
 
 @pytest.mark.parametrize("function", [positive_part, lambda m: soft_threshold(m, 0.7)])
+@own_settings()
 def test_derivatives_at_repeated_eigenvalues(function):
     generator = np.random.default_rng(0)
     raw, change = generator.normal(size=(2, 6, 6, 2)) @ [1, 1j]
@@ -19,6 +21,7 @@ def test_derivatives_at_repeated_eigenvalues(function):
 
 
 @pytest.mark.parametrize("n", [4, 5])
+@own_settings()
 def test_real_basis_agrees_with_the_complex_one(n):
     generator = np.random.default_rng(n)
     q = (np.eye(n) + 1j * np.eye(n)[::-1]) / np.sqrt(2)

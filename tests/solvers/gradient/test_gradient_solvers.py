@@ -12,6 +12,7 @@ from jaxhankel.solvers.gradient.factored import State
 from jaxhankel.solvers.gradient.factored_loss import descent, factored_loss, loss_along, product
 from jaxhankel.solvers.gradient.pgd import clip_rows
 from jaxhankel.solvers.gradient.quartic import minimize_quartic
+from jaxhankel.support.settings import own_settings
 
 ADAM = optax.adam(0.03)
 SOLVERS = [jh.PGD(2), jh.ScaledGD(2), jh.SymmetricGD(2), jh.WirtingerGD(2, optax.lbfgs())]
@@ -33,6 +34,7 @@ def weighted(*shape):
     return samples_of(gaussian(0, *shape), np.random.default_rng(1).integers(0, 3, shape))
 
 
+@own_settings()
 def test_the_loss_is_the_dense_formula():
     samples, left, right = weighted(9), gaussian(2, 2, 4), gaussian(3, 2, 6)
     matrix, index = left.T @ right, np.add.outer(np.arange(4), np.arange(6))
@@ -45,6 +47,7 @@ def test_the_loss_is_the_dense_formula():
 
 
 @pytest.mark.parametrize("case", ["two sides in 2-D", "one side, padded", "measurements"])
+@own_settings()
 def test_the_direction_is_autodiffs_and_the_line_is_the_loss(case):
     if case == "measurements":
         samples = samples_of(gaussian(0, 6), jh.Measurements.from_matrix(gaussian(1, 6, 8)))
@@ -77,6 +80,7 @@ def test_the_direction_is_autodiffs_and_the_line_is_the_loss(case):
 
 
 @pytest.mark.parametrize("solver", [jh.ScaledGD(2, 0.3), jh.SymmetricGD(2, 0.3)], ids=NAMES[1:3])
+@own_settings()
 def test_a_fixed_step_follows_autodiffs_gradient(solver):
     samples, scaled = weighted(9), isinstance(solver, jh.ScaledGD)
     sides = (gaussian(2, 2, 4), gaussian(3, 2, 6)) if scaled else (gaussian(2, 2, 5),)
@@ -93,6 +97,7 @@ def test_a_fixed_step_follows_autodiffs_gradient(solver):
         np.testing.assert_allclose(new, old - 0.3 * step, atol=1e-11)
 
 
+@own_settings()
 def test_the_line_search_finds_the_lowest_of_several_minima():
     rng = np.random.default_rng(0)
     quartics = rng.normal(size=(300, 5)) * 10.0 ** rng.integers(-2, 3, (300, 5))
@@ -106,6 +111,7 @@ def test_the_line_search_finds_the_lowest_of_several_minima():
         assert t == pytest.approx(min(roots, key=lambda r: np.polyval(c, r)), rel=1e-6)
 
 
+@own_settings()
 def test_only_long_rows_are_clipped():
     side = jnp.array([[3, 0.3, 0], [4j, 0.4j, 0]])
     np.testing.assert_allclose(clip_rows(side, 0.5, 2.0), [[0.6, 0.3, 0], [0.8j, 0.4j, 0]])
@@ -125,6 +131,7 @@ def test_a_batch_of_2d_signals_from_gaussian_measurements_in_single_precision(so
 
 
 @pytest.mark.parametrize("solver", SOLVERS[1:3], ids=NAMES[1:3])
+@own_settings()
 def test_a_layer_has_the_derivatives_of_finite_differences(solver):
     samples = weighted(9)
 

@@ -8,12 +8,14 @@ import jaxhankel as jh
 from benchmarks.numpy_baseline import fiht, problem, relative_error
 from jaxhankel.operators.hankel import hankel, hankel_adjoint
 from jaxhankel.solvers.reweighted.reweighting import Weight, follow_subspaces
+from jaxhankel.support.settings import own_settings
 
 
 def gaussian(*shape, seed=0):
     return np.random.default_rng(seed).normal(size=(*shape, 2)) @ [1, 1j] / np.sqrt(2)
 
 
+@own_settings()
 def test_the_weight_matches_its_dense_definition():
     x, z = gaussian(2, 11)
     u, s, vh = np.linalg.svd(scipy.linalg.hankel(x[:6], x[5:]))

@@ -10,6 +10,7 @@ import jaxhankel as jh
 from benchmarks import numpy_baseline
 from jaxhankel.operators import hankel
 from jaxhankel.solvers.thresholding.sweep import CoreFactors, sweep
+from jaxhankel.support.settings import own_settings
 from tests import dense
 
 KEY, N, RANK = jax.random.key(0), 127, 6
@@ -31,6 +32,7 @@ def solve_all(signals, masks, tol, dtype=complex):
 
 
 @pytest.mark.parametrize(("shape", "rows"), [((21,), (11,)), ((20,), (8,)), ((7, 6), (3, 4))])
+@own_settings()
 def test_a_sweep_equals_its_dense_definition(shape, rows):
     generator, rank = np.random.default_rng(0), 3
     z = dense.complex_normal(generator, *shape)

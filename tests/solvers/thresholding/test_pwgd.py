@@ -48,7 +48,7 @@ def test_default_power_steps_take_the_exact_methods_step_count():
     quick, exact = (jh.solve(jh.PWGD(6, power_steps=k), x, mask) for k in (2, 30))
     assert quick.converged
     assert distance(quick.signal, x) < 1e-3
-    assert abs(quick.iterations - exact.iterations) <= 0.1 * exact.iterations
+    assert int(abs(quick.iterations - exact.iterations)) <= 0.1 * int(exact.iterations)
 
 
 def test_padded_rank_on_an_even_grid_in_single_precision():

@@ -21,12 +21,12 @@ def iterates(solver, samples, steps=3, adjust=lambda state: state):
 
         return first.factors.dense(), jax.lax.scan(step, first, length=steps)[1]
 
-    return run(samples)
+    return jax.device_get(run(samples))
 
 
 def counted_samples(shape):
     problem = jh.random_problem(KEY, shape, 2, np.prod(shape), noise=0.1, replace=True)
-    return jh.Samples(problem.y, problem.mask * 1.0)
+    return jh.Samples(problem.y, problem.mask.astype(float))
 
 
 @pytest.mark.parametrize("method", [jh.IHT, jh.FIHT])
@@ -52,7 +52,7 @@ def test_each_step_equals_its_dense_definition(method, shape, pencil):
     y, counts = np.pad(samples.values, padding), np.pad(samples.weights, padding)
     x = previous = dense.average(low, grid, rows)
     for signal in signals:
-        z = x + 0.8 * counts * (y - x) / np.mean(samples.weights) + 0.2 * (x - previous)
+        z = x + 0.8 * counts * (y - x) / float(np.mean(samples.weights)) + 0.2 * (x - previous)
         matrix = dense.hankel(z, rows)
         if method is jh.FIHT:
             matrix = dense.project_to_tangent(matrix, low, 2)
@@ -79,7 +79,7 @@ def test_shrinkage_sees_singular_values_as_amplitudes(shrinkage, oracle):
     samples = counted_samples((21,))
     low, signals = iterates(jh.IHT(2, shrinkage=shrinkage), samples, 1)
     x = dense.average(low, (21,), (11,))
-    matrix = dense.hankel(x + samples.correction(x), (11,))
+    matrix = dense.hankel(x + np.asarray(samples.correction(x)), (11,))
     expected = dense.average(dense.truncate(matrix, 2, oracle), (21,), (11,))
     assert dense.distance(signals[0], expected) < 1e-10
 
