@@ -10,6 +10,7 @@ from pathlib import Path
 
 import typer
 
+from jaxhankel.cli.compare import compare
 from jaxhankel.cli.demo import demo
 from jaxhankel.cli.reconstruct import reconstruct
 from jaxhankel.cli.schedule import schedule, score
