@@ -16,12 +16,13 @@ from jax.flatten_util import ravel_pytree
 from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import epsilon, relative_error, select
+from jaxhankel.linalg.numerics import epsilon, over_real, relative_error, select
 from jaxhankel.linalg.undefined import without_derivative
 from jaxhankel.loops.inputs import Prepared, is_traced
 from jaxhankel.loops.progress import Progress, for_step
 from jaxhankel.loops.solution import Solution, Status
 from jaxhankel.operators.sampling import Samples
+from jaxhankel.solvers.anderson import History, empty_history, mixture, remember
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.wrappers.base import Wrapper, with_signal
 from jaxhankel.support import control
@@ -34,8 +35,8 @@ _NEAR = 1e-3
 _ROUGHEST_TERM = 1e-4
 # It may take twice the solve's `max_iter` terms, and at least this many.
 _FEWEST_TERMS = 150
-# A sum that grows to this many times its first term is given up at once.
-_LARGEST_SUM = 1e5
+# Mixing this many terms needs a third fewer, and sums a series that would grow by itself.
+_MEMORY, _RIDGE = 4, 1e-7
 
 
 class _Series(NamedTuple):
@@ -129,23 +130,23 @@ def _fixed_jvp(primals: tuple, tangents: tuple, order: int) -> tuple[tuple, tupl
 
 
 def _sum_series(series: _Series, apply: Callable[[Array], Array], b: Array) -> Array:
-    """Solve apply(v) = b by Richardson's iteration. NaN if the fixed point does not attract it."""
+    """Solve apply(v) = b by Richardson's iteration with Anderson mixing. NaN if it fails."""
 
-    def add_term(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        v, _, terms = carry
-        term = b - apply(v)
-        return v + term, relative_error(v + term, v), terms + 1
+    def add_term(carry: tuple[Array, History, Array]) -> tuple[Array, History, Array]:
+        v, history, _ = carry
+        term = unit_b - apply(v)
+        history, _ = remember(history, v + term, term)
+        return mixture(history, v + term, _RIDGE), history, relative_error(v + term, v)
 
-    def goes_on(carry: tuple[Array, Array, Array]) -> Array:
-        v, change, terms = carry
-        return (change > series.tolerance) & (terms < series.most_terms) & is_bounded(v)
+    def goes_on(carry: tuple[Array, History, Array]) -> Array:
+        _, history, change = carry
+        return (change > series.tolerance) & (history.length < series.most_terms)
 
-    def is_bounded(v: Array) -> Array:
-        return jnp.abs(v).max() <= _LARGEST_SUM * jnp.abs(b).max()
-
-    first = b, jnp.ones_like(series.tolerance), jnp.array(0)
-    v, change, _ = control.while_loop(goes_on, add_term, first)
-    return jnp.where((change <= _ROUGHEST_TERM) | (series.most_terms == 0), v, jnp.nan)
+    size = jnp.abs(b).max()  # a cotangent has the scale of the data squared, and is squared again
+    unit_b = over_real(b, jnp.where(size > 0, size, 1))
+    first = unit_b, empty_history(b, _MEMORY), jnp.ones_like(series.tolerance)
+    v, _, change = control.while_loop(goes_on, add_term, first)
+    return jnp.where((change <= _ROUGHEST_TERM) | (series.most_terms == 0), size * v, jnp.nan)
 
 
 @with_rule

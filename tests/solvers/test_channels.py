@@ -8,9 +8,8 @@ from tests import dense
 
 GENERATOR = np.random.default_rng(0)
 N, RANK, CHANNELS = 48, 6, 6
-MODES = np.exp(
-    2j * np.pi * np.outer((np.arange(RANK) + GENERATOR.random(RANK) / 2) / RANK, range(N))
-)
+FREQUENCIES = (np.arange(RANK) + GENERATOR.random(RANK) / 2) / RANK
+MODES = np.exp(2j * np.pi * np.outer(FREQUENCIES, range(N)))
 X = dense.complex_normal(GENERATOR, CHANNELS, RANK) @ MODES
 
 

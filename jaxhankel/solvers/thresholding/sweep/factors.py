@@ -9,7 +9,7 @@ from jaxtyping import Complex
 from jaxhankel.linalg import columnwise
 from jaxhankel.linalg.fourier import invert, transform
 from jaxhankel.linalg.numerics import Shape, in_turn, power, root
-from jaxhankel.linalg.tall import Columns, combine, inner, polish
+from jaxhankel.linalg.tall import Columns, combine, inner
 from jaxhankel.linalg.whitening import resolution
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import overlap_shape
@@ -88,4 +88,4 @@ class CoreFactors(NamedTuple):
     def facing(self, old: "CoreFactors") -> tuple[Columns, ...]:
         """The bases, turned within their spans to lie nearest to the old ones, as no sweep does."""
         pairs = zip(self.vectors, old.vectors, strict=True)
-        return tuple(polish(combine(side, inner(side, before))) for side, before in pairs)
+        return tuple(combine(side, inner(side, before)) for side, before in pairs)
