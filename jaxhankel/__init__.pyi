@@ -39,6 +39,7 @@ from .solvers.thresholding.iht import IHT as IHT
 from .solvers.thresholding.power_fiht import PowerFIHT as PowerFIHT
 from .solvers.thresholding.pwgd import PWGD as PWGD
 from .solvers.thresholding.shrinkage import Soft as Soft
+from .solvers.thresholding.soft_fiht import SoftFIHT as SoftFIHT
 from .solvers.wrappers.anderson import Anderson as Anderson
 from .solvers.wrappers.robust import Robust as Robust
 from .support.pytree import static as static
