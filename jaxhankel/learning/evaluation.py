@@ -3,16 +3,16 @@
 import functools
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxhankel.learning.examples import Problems, Source, Stack, as_source
+from jaxhankel.learning.examples import Problems, Source, as_sources
 from jaxhankel.linalg.numerics import relative_error
 from jaxhankel.loops.unroll import unroll
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.blas import single_threaded_blas
+from jaxhankel.support.settings import own_settings
 
 
 def evaluate(
@@ -27,24 +27,24 @@ def evaluate(
 
     Args:
         solver: Trained or not.
-        problems: As for `learn`, with their true signals. Arrays are gone through once, in order.
+        problems: As for `learn`, with their true signals. Arrays are gone through once, in order,
+            and so are the entries of a list.
         layers: The number of steps.
         count: How many problems to draw from a function.
         key: Chooses them. The default gives problems that `learn`'s default never draws.
     """
-    source, shapes = as_source(solver, problems)
-    if shapes.signal is None:
+    sources, shapes = as_sources(solver, problems)
+    if any(shape.signal is None for shape in shapes):
         raise ValueError("evaluate needs the true signals: give problems as (y, mask, signal)")
-    if isinstance(source, Stack):
-        choices = jnp.arange(len(source.arrays.y))
-    else:
-        key = jax.random.key(1) if key is None else key
-        choices = source.choose(key, whole_number("count", count, least=1))
+    key = jax.random.key(1) if key is None else key
+    count = whole_number("count", count, least=1)
     with single_threaded_blas():
-        return np.asarray(_errors(solver, source, choices, layers))
+        errors = [_errors(solver, one, one.every(key, count), layers) for one in sources]
+        return np.concatenate(jax.device_get(errors))
 
 
 @functools.partial(jax.jit, static_argnames="layers")
+@own_settings()
 def _errors(solver: Solver, source: Source, choices: Array, layers: int) -> Array:
     def error(choice: Array) -> Array:
         y, mask, signal = source.example(choice)

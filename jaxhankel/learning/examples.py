@@ -8,10 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxhankel.linalg.numerics import Shape
 from jaxhankel.loops.inputs import check_shapes
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.support.pytree import Pytree, static
+from jaxhankel.support.settings import own_settings
 
 
 class Example(NamedTuple):
@@ -22,7 +24,8 @@ class Example(NamedTuple):
     signal: Any = None
 
 
-Problems = Callable[[Array], Any] | tuple[Any, ...]
+Kind = Callable[[Array], Any] | tuple[Any, ...]
+Problems = Kind | list[Kind]
 
 
 class Stream(Pytree):
@@ -35,6 +38,9 @@ class Stream(Pytree):
 
     def choose(self, key: Array, count: int) -> Array:
         return jax.random.split(key, count)
+
+    def every(self, key: Array, count: int) -> Array:
+        return self.choose(key, count)
 
 
 class Stack(Pytree):
@@ -52,18 +58,37 @@ class Stack(Pytree):
         size = len(self.arrays.y)
         return jax.random.choice(key, size, (count,), replace=count > size)
 
+    def every(self, key: Array, count: int) -> Array:
+        """All the problems, in order."""
+        return jnp.arange(len(self.arrays.y))
+
 
 Source = Stream | Stack
 
 
-def as_source(solver: Solver, problems: Problems) -> tuple[Source, Example]:
-    """The problems as a source, and the shapes of one of them. Raise if they suit no solve."""
+def as_sources(solver: Solver, problems: Problems) -> tuple[list[Source], list[Example]]:
+    """A source for each kind of problem, and the shapes of one of each. Raise if one is unfit."""
+    kinds = problems if isinstance(problems, list) else [problems]
+    if not kinds:
+        raise ValueError("the list of problems is empty")
+    distinct = {id(kind): kind for kind in kinds}
+    made = {name: _as_source(solver, kind) for name, kind in distinct.items()}
+    return [made[id(kind)][0] for kind in kinds], [made[id(kind)][1] for kind in kinds]
+
+
+def grid_of(example: Example) -> Shape:
+    return example.mask.shape if isinstance(example.mask, Measurements) else example.y.shape
+
+
+def _as_source(solver: Solver, problems: Kind) -> tuple[Source, Example]:
     source: Source
     if callable(problems):
         source = Stream(problems)
     else:
         y, mask, signal = _as_example(problems)
         y, mask, _ = check_shapes(solver, y, mask, batch=1)
+        if not len(y):
+            raise ValueError("there are no problems: the leading axis of y is empty")
         if signal is not None and np.shape(signal)[:1] != y.shape[:1]:
             raise ValueError(
                 f"there are {len(y)} problems, but signals of shape {np.shape(signal)}"
@@ -71,6 +96,7 @@ def as_source(solver: Solver, problems: Problems) -> tuple[Source, Example]:
         signal = None if signal is None else jnp.asarray(signal)
         source = Stack(jax.tree.map(jnp.asarray, Example(y, mask, signal)))
 
+    @own_settings()
     def first(source: Source) -> Example:
         example = source.example(source.choose(jax.random.key(0), 1)[0])
         check_shapes(solver, example.y, example.mask)
@@ -83,7 +109,7 @@ def as_source(solver: Solver, problems: Problems) -> tuple[Source, Example]:
             "the function that draws problems must be traceable by JAX; "
             "give problems made with NumPy as arrays (ys, masks, signals)"
         ) from error
-    grid = shapes.mask.shape if isinstance(shapes.mask, Measurements) else shapes.y.shape
+    grid = grid_of(shapes)
     if shapes.signal is not None and shapes.signal.shape != grid:
         raise ValueError(f"a true signal has shape {shapes.signal.shape}, but the grid is {grid}")
     return source, shapes
@@ -96,5 +122,5 @@ def _as_example(given: Any) -> Example:
         return Example(*given)
     raise TypeError(
         "problems must be a Problem, (y, mask) or (y, mask, signal), with a leading axis or "
-        f"returned by a function of a key; not {type(given).__name__}"
+        f"returned by a function of a key, or a list of such; not {type(given).__name__}"
     )

@@ -57,7 +57,7 @@ def _describe(value: Any, name: str, arrays: Arrays) -> Any:
         return {str(key): _describe(item, f"{name}.{key}", arrays) for key, item in items}
 
     if isinstance(value, np.ndarray | np.generic | jax.Array | complex):
-        arrays[name] = np.asarray(jax.random.key_data(value) if _is_key(value) else value)
+        arrays[name] = plain_array(value)
         return {"array": name}
     if value is None or isinstance(value, bool | int | float | str):
         return value
@@ -78,7 +78,7 @@ def _build(node: Any, arrays: Arrays, like: Any) -> Any:
         return node
     if "array" in node:
         array = arrays[node["array"]]
-        if _is_key(like):
+        if is_key(like):
             return jax.random.wrap_key_data(array, impl=jax.random.key_impl(like))
         may_be_static = array.ndim == 0 and not isinstance(like, jax.Array)
         return array[()] if may_be_static else jnp.asarray(array)
@@ -120,7 +120,12 @@ def _call_module(structure: Any, leaves: list[Any], *arguments: Any) -> Any:
     return jax.tree.unflatten(structure, leaves)(*arguments)
 
 
-def _is_key(value: Any) -> bool:
+def plain_array(leaf: Any) -> np.ndarray:
+    """A leaf as a file holds it: a random key becomes its integers."""
+    return np.asarray(jax.random.key_data(leaf) if is_key(leaf) else leaf)
+
+
+def is_key(value: Any) -> bool:
     return isinstance(value, jax.Array) and jnp.issubdtype(value.dtype, jax.dtypes.prng_key)
 
 

@@ -1,5 +1,3 @@
-from typing import NamedTuple
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -7,10 +5,11 @@ import optax
 import pytest
 
 import jaxhankel as jh
-from jaxhankel.learning import evaluate
+from jaxhankel.learning import Family, evaluate
 from jaxhankel.learning.examples import Example
-from jaxhankel.learning.losses import hold_out
+from jaxhankel.learning.losses import Objective, hold_out, weights_of_layers
 from jaxhankel.learning.parameters import trainable
+from tests.learning.toy import TONES, TURNED, Gain, squared_error
 
 
 def draw(key):
@@ -21,30 +20,9 @@ PROBLEMS = jax.device_get(jax.vmap(draw)(jax.random.split(jax.random.key(7), 40)
 ADAM = optax.adam(optax.cosine_decay_schedule(0.08, 150))
 
 
-class State(NamedTuple):
-    signal: jax.Array
-
-
-class Gain(jh.Solver):
-    """Returns gain · y + bias, so the best leaves are known; it overflows on a spike."""
-
-    gain: complex = 1 + 0j
-    bias: float = 0.5
-
-    def init(self, samples, key):
-        return State(samples.values)
-
-    def step(self, state, samples):
-        overflow = jnp.where(abs(samples.values).max() > 3.9, jnp.inf, 1)
-        return State(overflow * self.gain * samples.values + self.bias)
-
-
-def turned(ys, **options):
-    problems = (ys, np.ones(16), 1j * TONES + 0.05 * TONES[::-1] ** 7)
-    return jh.learn(Gain(), problems, layers=1, steps=150, optimizer=ADAM, **options)
-
-
-TONES = np.exp(1j * np.outer(np.linspace(1, 2, 16), np.arange(16)))
+def turned(ys=TONES, **options):
+    options = {"layers": 1, "steps": 150, "optimizer": ADAM} | options
+    return jh.learn(Gain(), (ys, np.ones(16), TURNED), **options)
 
 
 def test_real_and_complex_leaves_reach_the_known_optimum():
@@ -55,6 +33,82 @@ def test_real_and_complex_leaves_reach_the_known_optimum():
     assert not jnp.iscomplexobj(training.solver.bias)
     assert training.history[-1] < training.history[0] / 10 and not training.dropped.any()
     assert calls == [(k, 150) for k in range(1, 151)]
+
+
+def test_a_loss_of_ones_own_is_what_falls():
+    def doubled(estimate, truth):
+        return squared_error(estimate, 2 * truth) - 5
+
+    solver, history, _ = turned(loss=doubled)
+    np.testing.assert_allclose(solver.gain, [2j], atol=0.05)
+    assert history[0] == pytest.approx(np.mean(abs(TONES + 0.5 - 2 * TURNED) ** 2) - 5)
+    assert history[-1] == pytest.approx(-4.99, abs=0.005)
+
+
+def test_a_step_follows_the_weighted_loss_of_every_layer():
+    """Each layer's bias b adds b² + 2 b mean(Re(y − truth)) to that layer's squared error."""
+    training = jh.learn(
+        Gain(),
+        (TONES[:1], None, TURNED[:1]),
+        layers=3,
+        steps=1,
+        batch=1,
+        optimizer=optax.sgd(1.0),
+        loss=squared_error,
+        layer_weights=[1, 0, 3],
+        settle=False,
+    )
+    slope = 2 * np.mean(TONES[0] + 0.5 - TURNED[0]).real
+    np.testing.assert_allclose(training.solver.bias, 0.5 - slope * np.array([0.25, 0, 0.75]))
+
+
+def test_a_loss_that_is_flat_on_most_problems_still_trains():
+    def hinge(estimate, truth):
+        return squared_error(estimate, truth) * (abs(truth[1] - TURNED[0, 1]) < 1e-9)
+
+    assert abs(turned(loss=hinge, settle=False).solver.gain[0] - 1j) < 0.1
+
+
+def test_the_entries_of_a_list_take_turns():
+    short, long = (TONES[:, :8], None, 2 * TONES[:, :8]), (TONES, None, 4 * TONES)
+    options = {"layers": 1, "steps": 6, "optimizer": optax.sgd(0.0), "settle": False}
+    history = jh.learn(Gain(bias=0.0), [short, short, long], **options).history
+    np.testing.assert_allclose(history, [1 / 2, 1 / 2, 3 / 4] * 2)
+    errors = evaluate(Gain(bias=0.0), [short, long], layers=1)
+    np.testing.assert_allclose(errors, np.repeat([1 / 2, 3 / 4], 16))
+
+
+def test_validation_keeps_the_best_solver_and_the_callback_sees_each():
+    updates, halfway = [], (0.5 + 0.5j) * TONES
+    ys = np.where(np.arange(16)[:, None] == 0, np.nan, TONES)  # a bad problem is left out
+    training = turned(
+        validation=(ys, np.ones(16), halfway), validate_every=4, callback=updates.append
+    )
+    assert list(training.validation) == [*range(0, 150, 4), 150]
+    best = min(training.validation, key=training.validation.get)
+    assert 0 < best < 40 and training.validation[150] > 2 * training.validation[best]
+    kept = training.solver
+    assert kept.gain == updates[best - 1].solver.gain
+    errors = np.linalg.norm(kept.gain * TONES + kept.bias - halfway, axis=1)[1:] / 8**0.5
+    assert training.validation[best] == pytest.approx(np.exp(np.log(errors).mean()))
+    assert [u.step for u in updates] == list(range(1, 151))
+    assert [u.error for u in updates] == list(training.history)
+    assert [u.validation for u in updates] == [training.validation.get(u.step) for u in updates]
+
+    with pytest.raises(ValueError, match="no validation problem"):
+        turned(validation=(ys * np.nan, np.ones(16), halfway))
+
+
+def test_deep_training_stores_little_more_than_its_states():
+    solver, layers = jh.SoftFIHT(24), 200
+    task = Objective(solver, weights_of_layers(layers))
+    example = jax.eval_shape(Family(1023, 6, 0.5), jax.random.key(0))[:3]
+    stored = jax.eval_shape(
+        lambda p, e: jax.vjp(lambda p: task(p, Example(*e), None)[0], p)[1],
+        trainable(solver, layers, None),
+        example,
+    )
+    assert sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(stored)) < 0.2e9
 
 
 def test_bad_and_overflowing_problems_are_left_out(capsys):
@@ -81,10 +135,16 @@ def test_self_supervised_training_helps_and_still_converges_under_solve():
 
 def test_held_out_samples_are_hidden_from_the_solver_and_alone_are_scored():
     y, counts = PROBLEMS.y[0], 2 * PROBLEMS.mask[0]
-    rest, score = hold_out(Example(y, counts), 0.25, jax.random.key(0))
-    hidden = counts != rest
-    assert hidden.sum() == 5 and not rest[hidden].any()
-    assert score(np.where(hidden, 1.5 * y, 99)) == pytest.approx(0.5)
+    rest, hidden, truth = jax.device_get(
+        jax.jit(hold_out)(Example(y, counts), 0.25, jax.random.key(0))
+    )
+    assert hidden.sum() == 5 and (hidden == (counts != rest)).all() and not rest[hidden].any()
+    np.testing.assert_array_equal(truth, y * hidden)
+
+    # Gain gives its bias where it has no sample, which is twice the truth; elsewhere it is far out.
+    solver, ones = Gain(gain=99.0, bias=2.0), np.ones((1, 16))
+    training = jh.learn(solver, (ones, None), layers=1, steps=1, batch=1, settle=False)
+    assert training.history[0] == pytest.approx(1)
 
 
 def test_constants_become_schedules_and_counts_stay():
@@ -107,9 +167,17 @@ def test_constants_become_schedules_and_counts_stay():
         (draw, {"leaves": ["rank"]}, ValueError, "cannot train 'rank'"),
         (draw, {"layers": 4}, ValueError, "10 values does not fit 4 layers"),
         (draw, {"steps": 0}, ValueError, "steps"),
+        ([], {}, ValueError, "empty"),
+        ([draw, PROBLEMS[:2]], {}, ValueError, "true signals of all"),
+        (draw, {"validation": PROBLEMS[:2]}, ValueError, "validation's too"),
+        (draw, {"validate_every": 0}, ValueError, "validate_every"),
+        (draw, {"loss": "mse"}, TypeError, "loss must be a function"),
+        (draw, {"loss": jnp.subtract}, TypeError, "one real number"),
+        (draw, {"layer_weights": [1, 1]}, ValueError, "must hold 10 values"),
+        (draw, {"layer_weights": np.zeros(10)}, ValueError, "not all zero"),
         (draw, {"optimizer": optax.lbfgs()}, TypeError, "line search"),
     ],
 )
 def test_bad_arguments_are_named(problems, options, error, message):
     with pytest.raises(error, match=message):
-        jh.learn(jh.FIHT(2, np.ones(10)), problems, **options)
+        jh.learn(Gain(np.ones(10)), problems, **options)

@@ -1,0 +1,1 @@
+"""Stochastic descent on any objective: over all devices, validated, and safe to interrupt."""
