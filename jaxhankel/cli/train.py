@@ -15,7 +15,9 @@ from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 if TYPE_CHECKING:
     from jaxhankel.learning import Training
 
-_SOLVERS = ("FIHT", "IHT", "PGD", "ScaledGD", "SymmetricGD")
+_MIXED = "Anderson(PowerFIHT)"
+_SOLVERS = ("FIHT", "IHT", "PowerFIHT", _MIXED, "SoftFIHT", "PGD", "ScaledGD", "SymmetricGD")
+_ADAPTIVE = ("FIHT", "IHT", "SoftFIHT")
 _TEST_PROBLEMS = 1000
 
 
@@ -29,10 +31,12 @@ def train(
     solver: Annotated[str, Option(help=f"One of {', '.join(_SOLVERS)}.")] = "FIHT",
     layers: Annotated[int, Option(min=1, max=1000, help="The steps the solver gets.")] = 10,
     adaptive: Annotated[
-        bool, Option("--adaptive", help="Train a network that computes each step (FIHT, IHT).")
+        bool, Option("--adaptive", help="Train a network that steers FIHT, IHT or SoftFIHT.")
     ] = False,
     size: Annotated[int, Option(min=3, max=2**16, help="The signal's length, n.")] = 127,
-    rank: Annotated[int, Option(min=1, max=256, help="The number of modes.")] = 6,
+    rank: Annotated[
+        int, Option(min=1, max=256, help="The number of modes. SoftFIHT is told twice this.")
+    ] = 6,
     samples: Annotated[
         int | None, Option(min=2, help="The points observed.  [default: half]")
     ] = None,
@@ -48,13 +52,16 @@ def train(
     batch: Annotated[int, Option(min=1, max=4096, help="The problems in each update.")] = 16,
     seed: Annotated[int, Option(min=0, max=2**31, help="Chooses the problems.")] = 0,
     force: Force = False,
+    checkpoint: Annotated[
+        Path | None, Option(help="A folder that keeps the run: the same command goes on from it.")
+    ] = None,
 ) -> None:
     """Train an unrolled solver on random problems, and compare it with the untrained one."""
-    name = {known.lower(): known for known in _SOLVERS}.get(solver.lower())
+    name = ({known.lower(): known for known in _SOLVERS} | {"anderson": _MIXED}).get(solver.lower())
     if name is None:
         raise ValueError(f"cannot train {solver!r}: choose from {', '.join(_SOLVERS)}")
-    if adaptive and name not in ("FIHT", "IHT"):
-        raise ValueError(f"--adaptive is for FIHT and IHT, not {name}")
+    if adaptive and name not in _ADAPTIVE:
+        raise ValueError(f"--adaptive is for FIHT and IHT, or SoftFIHT, not {name}")
     if not math.isfinite(separation + damping + noise):
         raise ValueError("--separation, --damping and --noise must be finite")
     samples = (size + 1) // 2 if samples is None else samples
@@ -62,12 +69,14 @@ def train(
         raise ValueError(f"--samples must be from 2·rank = {2 * rank} to {size}, not {samples}")
     refuse_folder(output, "the solver")
     figure = figure or output.with_suffix(".png")
-    check_outputs(output, figure=figure, force=force)
+    kept = None if checkpoint is None else checkpoint / "checkpoint.npz"
+    check_outputs(output, figure=figure, inputs=[kept], force=force)
 
     import jax
 
     import jaxhankel as jh
     from jaxhankel import learning
+    from jaxhankel.support.storage import atomic_paths
 
     draw = functools.partial(
         jh.random_problem,
@@ -78,20 +87,23 @@ def train(
         damping=damping,
         noise=noise,
     )
-    untrained = getattr(jh, name)(rank)
+    untrained = _untrained(name, rank)
     train_key, test_key = jax.random.split(jax.random.key(seed))
     started = time.perf_counter()
     training = learning.learn(
-        learning.adaptive(untrained) if adaptive else untrained,
+        _with_network(untrained, layers) if adaptive else untrained,
         draw,
         layers=layers,
         steps=steps,
         batch=batch,
         supervised=not self_supervised,
+        checkpoint=checkpoint,
         key=train_key,
     )
     seconds = time.perf_counter() - started
-    learning.save(output, training.solver)
+    with atomic_paths(output, figure) as (new_output, new_figure):
+        learning.save(new_output, training.solver)
+        _draw(training, new_figure)
     print(f"{layers} layers of {name}; {rank} modes, {samples} of {size} points observed")
     print(f"trained in {seconds:.0f} s, compilation included")
 
@@ -100,8 +112,26 @@ def train(
         for label, one in (("untrained", untrained), ("trained", training.solver))
     }
     _report(errors, failure=max(1e-3, 2 * noise))
-    _draw(training, figure)
     print(f"wrote {output} and {figure}")
+
+
+def _untrained(name: str, rank: int) -> Any:
+    import jaxhankel as jh
+
+    if name == _MIXED:
+        return jh.Anderson(jh.PowerFIHT(rank))
+    return getattr(jh, name)(2 * rank if name == "SoftFIHT" else rank)
+
+
+def _with_network(solver: Any, layers: int) -> Any:
+    import numpy as np
+
+    import jaxhankel as jh
+
+    if isinstance(solver, jh.SoftFIHT):
+        network, stages = jh.learning.Controller.untrained(), np.linspace(-2, 2, layers)
+        return solver.replace(network=network, stage=stages)
+    return jh.learning.adaptive(solver)
 
 
 def _report(errors: dict[str, Any], failure: float) -> None:
@@ -119,7 +149,7 @@ def _draw(training: Training, path: Path) -> None:
 
     figure, (schedule_ax, history_ax) = plot.panels(1, 2, size=(10, 4))
     solver = training.solver
-    if isinstance(solver.step_size, StepNetwork):
+    if isinstance(getattr(solver, "step_size", None), StepNetwork):
         offsets = solver.replace(step_size=solver.step_size.offset, momentum=solver.momentum.offset)
         plot.layer_schedule(offsets, ax=schedule_ax).set(ylabel="offset from the best single step")
     else:

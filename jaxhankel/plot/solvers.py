@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from jaxhankel.plot.figures import axes_or_new, count_ticks, show_legend
+from jaxhankel.support.pytree import Pytree
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -28,9 +30,11 @@ def convergence(solution: Any, *, label: str | None = None, ax: Axes | None = No
 
 
 def layer_schedule(solver: Any, *, ax: Axes | None = None) -> Axes:
-    """Draw each field of a solver that has one value a layer, such as a learned step size."""
-    fields = {field.name: getattr(solver, field.name) for field in dataclasses.fields(solver)}
-    schedules = {name: value for name, value in fields.items() if getattr(value, "ndim", 0) == 1}
+    """Draw each field of a solver that has one value a layer, such as a learned step size.
+
+    Those of the solvers and rules that it holds are drawn too.
+    """
+    schedules = dict(_schedules(solver))
     if not schedules:
         raise ValueError(f"this {type(solver).__name__} has no field with one value a layer")
     ax = axes_or_new(ax)
@@ -40,3 +44,14 @@ def layer_schedule(solver: Any, *, ax: Axes | None = None) -> Axes:
     count_ticks(ax.xaxis)
     show_legend(ax)
     return ax
+
+
+def _schedules(holder: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for field in dataclasses.fields(holder):
+        value = getattr(holder, field.name)
+        if field.metadata.get("shared"):  # a network's vectors are not schedules
+            continue
+        if isinstance(value, Pytree):
+            yield from _schedules(value, "" if field.name == "solver" else f"{field.name}: ")
+        elif getattr(value, "ndim", 0) == 1:
+            yield prefix + field.name, value
