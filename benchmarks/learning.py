@@ -20,11 +20,6 @@ SETTINGS = {  # points, rank, samples, noise
     "noisy": (127, 6, 64, 0.01),
     "sparser": (95, 4, 38, 0.0),
 }
-TARGETS = {
-    "learned schedule": "≥ 80, ≥ 1.5, ≤ 120 s",
-    "self-supervised": "≤ 3 × the schedule's error",
-    "step network": "≥ 5 on the constants",
-}
 GRID = 0.025
 
 
@@ -99,7 +94,6 @@ def compare(name, seed, files):
             "× below the paper's": references[0] / np.median(found),
             "× below the constants": references[1] / np.median(found),
             "training, s": seconds,
-            "target": TARGETS.get(label, "") if name == "main" else "",
         }
 
 
