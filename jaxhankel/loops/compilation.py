@@ -10,8 +10,8 @@ from jax.extend.core import get_opaque_trace_state
 
 # A solve is hundreds of small kernels. XLA's older emitters compile them in half the time.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
-# On small arrays LLVM's lowest level of optimisation runs as fast, and compiles a third sooner.
-_LEVEL = "xla_backend_optimization_level"
+# On small arrays one thread and LLVM's lightest optimisation run as fast, and compile sooner.
+_SMALL = {"xla_cpu_multi_thread_eigen": False, "xla_backend_optimization_level": 1}
 
 
 @functools.cache
@@ -36,7 +36,8 @@ def quick_jit(
     function: Callable[..., Any], *, small_arrays: bool = False, **options: Any
 ) -> Callable[..., Any]:
     """`jax.jit`, with the quick emitters when it is called outside any transformation."""
-    light = {_LEVEL: 1} if small_arrays and _LEVEL not in os.environ.get("XLA_FLAGS", "") else {}
+    flags = os.environ.get("XLA_FLAGS", "")  # the user's own choice stands
+    light = {name: value for name, value in _SMALL.items() if small_arrays and name not in flags}
     plain = jax.jit(function, **options)
     quick = jax.jit(function, compiler_options=_QUICK | light, **options)
 
