@@ -39,7 +39,7 @@ def folded_fft(x: Array, length: int, folds: int) -> Array:
     _, count, short = twiddles.shape
     blocks = resize(x, (count * short,)).reshape(*x.shape[:-1], 1, count, short)
     folded = sum(blocks[..., j, :] * twiddles[:, j] for j in range(count))
-    return fft(folded).reshape(*x.shape[:-1], length)
+    return fft(jnp.asarray(folded)).reshape(*x.shape[:-1], length)
 
 
 def folded_ifft(spectra: Array, points: int, folds: int) -> Array:
