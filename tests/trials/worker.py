@@ -78,7 +78,7 @@ if __name__ == "__main__":
         port, process = map(int, rest)
         join_over_loopback(port, process)
         fail_together(process, folder)
-        time.sleep(process * float(os.environ.get("LATE_SECONDS", "1")))
+        time.sleep(process)  # the first must wait for the second
     jh.run_trials(jh.FIHT, **SWEEP, folder=folder).to_pickle(table)
     print(f"{jax.device_count()} devices", flush=True)
 
