@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
     from jaxhankel.trials.comparison.entrants import Entrant
 
-_AGAINST = "FIHT,PowerFIHT,Anderson,PGD,ScaledGD,IRLS,ModePursuit,EMaC"
+_AGAINST = "FIHT,PowerFIHT,Anderson,SoftFIHT,PGD,ScaledGD,IRLS,ModePursuit,EMaC"
 _MOST_TRIALS = 100_000
 _KIND, _RECORD, _RUNS = "jaxhankel comparison", "report.json", "runs"
 

@@ -16,12 +16,14 @@ from jaxhankel.solvers.thresholding.fiht import FIHT
 from jaxhankel.solvers.thresholding.iht import IHT
 from jaxhankel.solvers.thresholding.power_fiht import PowerFIHT
 from jaxhankel.solvers.thresholding.pwgd import PWGD
+from jaxhankel.solvers.thresholding.soft_fiht import SoftFIHT
 from jaxhankel.solvers.wrappers.anderson import Anderson
 
 BUILT_IN: dict[str, Callable[..., Solver]] = {
     "FIHT": FIHT,
     "PowerFIHT": PowerFIHT,
     "Anderson(PowerFIHT)": lambda rank: Anderson(PowerFIHT(rank)),
+    "SoftFIHT": SoftFIHT,
     "IHT": IHT,
     "PWGD": PWGD,
     "PGD": PGD,
