@@ -40,13 +40,15 @@ def save_experiment(
 
 
 def _styles(solvers: list[str], emphasized: Collection[str]) -> dict[str, dict[str, Any]]:
-    colors, dashes = itertools.cycle(_COLORS), itertools.cycle(("-", "--", ":", "-."))
+    lines = ("-", "--", ":", "-.")
+    dashes, pens = itertools.cycle(lines), itertools.cycle(itertools.product(lines, _COLORS))
     styles = {}
     for name, marker in zip(solvers, itertools.cycle(_MARKERS)):
         if name in emphasized:
             look = {"color": "black", "linewidth": 1.8, "linestyle": next(dashes), "zorder": 3}
         else:
-            look = {"color": next(colors), "linewidth": 1.0, "markerfacecolor": "none"}
+            line, color = next(pens)
+            look = {"color": color, "linewidth": 1.0, "linestyle": line, "markerfacecolor": "none"}
         styles[name] = look | {"marker": marker, "markersize": 4}
     return styles
 

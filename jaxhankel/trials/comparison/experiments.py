@@ -137,6 +137,8 @@ def _conditioning_curves(table: pd.DataFrame) -> pd.DataFrame:
 
 def _time_curves(table: pd.DataFrame) -> pd.DataFrame:
     curves = success_rates(table.assign(milliseconds=1e3 * table["seconds"]), by="max_iter")
+    # Disturbances only add time, and a shorter limit cannot take longer than a longer one.
+    curves["median_milliseconds"] = curves[::-1].groupby("solver")["median_milliseconds"].cummin()
     # Once a solver has converged, longer limits only repeat its last point.
     curves = curves.drop_duplicates(["solver", "median_error"], ignore_index=True)
     return curves[["solver", "max_iter", "trials", "median_milliseconds", "median_error"]]
@@ -235,7 +237,8 @@ EXPERIMENTS = (
         "time",
         "Error against time",
         "The median error and wall time of a solve cut off after 1 to 500 steps, with no noise. "
-        "Problems are solved one at a time, with the start counted and compilation not. It takes "
+        "Problems are solved one at a time, with the start counted and compilation not. A time "
+        "is capped by those of the longer limits. It takes "
         "half of the trials.",
         {
             "problem": lambda key, rank: _plain(key, rank),
