@@ -6,10 +6,8 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-import typer
 
-from jaxhankel.cli import app as command_line
-from jaxhankel.cli.compare import compare
+from jaxhankel.cli.app import main
 from jaxhankel.trials import plan
 from jaxhankel.trials.comparison import experiments
 from jaxhankel.trials.comparison.entrants import load_entrant
@@ -37,9 +35,6 @@ number = 3
 @pytest.fixture
 def run(tmp_path, monkeypatch):
     """Return a function that writes the user's module and runs the command beside it."""
-    app = typer.Typer()
-    app.command()(compare)
-    monkeypatch.setattr(command_line, "app", app)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
@@ -47,7 +42,7 @@ def run(tmp_path, monkeypatch):
     def call(*arguments, gain=1.0):
         (tmp_path / "own_solvers.py").write_text(SOURCE.format(gain=gain))
         sys.modules.pop("own_solvers", None)
-        return command_line.main(["--trials", "2", *arguments])
+        return main(["compare", "--trials", "2", *arguments])
 
     yield call
     sys.modules.pop("own_solvers", None)
@@ -91,6 +86,15 @@ def test_it_reports_resumes_and_loses_nothing(run, tmp_path, capsys, monkeypatch
     digest = json.loads((report / "report.json").read_text())["solvers"]["Zero_Fill"]
     assert run("--against", "magic", gain=0.5) == 1
     assert load_entrant("own_solvers.py:Zero_Fill").digest != digest
+
+
+def test_a_disturbed_time_is_capped_and_repeats_are_dropped():
+    table = pd.DataFrame({"solver": "A", "max_iter": [1, 2, 4, 8], "trial": 0, "success": True})
+    table = table.assign(
+        error=[1, 0.1, 0.01, 0.01], status="", seconds=[0.001, 0.009, 0.004, 0.003]
+    )
+    curves = experiments.EXPERIMENTS[-1].curves(table)
+    np.testing.assert_allclose(curves["median_milliseconds"], [1, 3, 3])
 
 
 def test_the_summary_reads_the_curves():
