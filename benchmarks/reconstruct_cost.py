@@ -31,21 +31,21 @@ def many_series():
     return np.stack(pairs, 1).real
 
 
-# name: (the problem, `axes`, the target)
+# name: (the problem, `axes`)
 CASES = {
-    "127 points, r = 8, m = 64, 10% noise": (lambda: draw((127,), 8, 64, 0.1), None, "≤ 15 s"),
-    "(7999, 30, 800)": (lambda: draw((7999,), 30, 800), None, "≤ 2 s"),
-    "(7999, 30, 800), 10% noise": (lambda: draw((7999,), 30, 800, 0.1), None, "≤ 2 s"),
-    "(1e6, 10, 1e5), 10% noise": (lambda: draw((10**6,), 10, 10**5, 0.1), None, "≤ 3 GB"),
-    "31 × 31 × 511, r = 10, 4%": (lambda: draw((31, 31, 511), 10, 19642, 0, 1), None, "≤ 3 GB"),
-    "550 real series of 480, 5% noise": (many_series, 1, "< 2 GB"),
+    "127 points, r = 8, m = 64, 10% noise": (lambda: draw((127,), 8, 64, 0.1), None),
+    "(7999, 30, 800)": (lambda: draw((7999,), 30, 800), None),
+    "(7999, 30, 800), 10% noise": (lambda: draw((7999,), 30, 800, 0.1), None),
+    "(1e6, 10, 1e5), 10% noise": (lambda: draw((10**6,), 10, 10**5, 0.1), None),
+    "31 × 31 × 511, r = 10, 4%": (lambda: draw((31, 31, 511), 10, 19642, 0, 1), None),
+    "550 real series of 480, 5% noise": (many_series, 1),
 }
 
 
 def measure(name):
     import jaxhankel as jh
 
-    make, axes, target = CASES[name]
+    make, axes = CASES[name]
     signal, y = make()
     reconstruct = jh.reconstruct  # importing is not part of the call
     start = time.perf_counter()
@@ -54,7 +54,6 @@ def measure(name):
         "case": name,
         "first call, s": time.perf_counter() - start,
         "peak GB": peak_gigabytes(),
-        "target": target,
         "rank": result.rank,
         "error": float(np.linalg.norm(result.signal - signal) / np.linalg.norm(signal)),
     }

@@ -11,18 +11,17 @@ from benchmarks.common import DATA, print_table
 from benchmarks.numpy_baseline import ist, relative_error, schedule
 
 
-def row(case, measured, target, ratios):
+def row(case, measured, ratios):
     close = sum(0.5 <= ratio <= 2 for ratio in ratios)
     return {
         "case": case,
         "measured": float(np.mean(measured)),
         "range": f"{min(measured):.3g} to {max(measured):.3g}",
-        "target": f"≤ {target}",
         "estimate within 2×": f"{close} of {len(ratios)}",
     }
 
 
-def against_soft_thresholding(name, fid, rank, target, seeds):
+def against_soft_thresholding(name, fid, rank, seeds):
     gains, ratios = [], []
     for seed in seeds:
         mask = schedule(len(fid), round(0.3 * len(fid)), seed)
@@ -31,10 +30,10 @@ def against_soft_thresholding(name, fid, rank, target, seeds):
         ours, *theirs = (relative_error(fill[~mask], fid[~mask]) for fill in fills)
         gains.append(ours / min(theirs))
         ratios.append(result.estimated_error / ours)
-    return row(f"{name}, rank {rank or 'not given'}: error over `ist`", gains, target, ratios)
+    return row(f"{name}, rank {rank or 'not given'}: error over `ist`", gains, ratios)
 
 
-def blanked_half_years(record, rank, target):
+def blanked_half_years(record, rank):
     errors, ratios = [], []
     for first in range(10, 200, 30):
         hidden = recordings.half_years(record, first)
@@ -43,7 +42,7 @@ def blanked_half_years(record, rank, target):
         ratios.append(
             result.estimated_error / relative_error(result.signal[hidden], record[hidden])
         )
-    return row(f"CO2, rank {rank or 'not given'}: ppm", errors, target, ratios)
+    return row(f"CO2, rank {rank or 'not given'}: ppm", errors, ratios)
 
 
 def main():
@@ -58,11 +57,11 @@ def main():
     co2 = recordings.co2(DATA / "co2-mauna-loa")
     print_table(
         [
-            against_soft_thresholding("aspirin", aspirin, None, 0.3, seeds),
-            against_soft_thresholding("aspirin", aspirin, 20, 0.6, seeds),
-            against_soft_thresholding("31P", phosphorus, None, 0.55, seeds),
-            blanked_half_years(co2, None, 0.45),
-            blanked_half_years(co2, 12, 0.6),
+            against_soft_thresholding("aspirin", aspirin, None, seeds),
+            against_soft_thresholding("aspirin", aspirin, 20, seeds),
+            against_soft_thresholding("31P", phosphorus, None, seeds),
+            blanked_half_years(co2, None),
+            blanked_half_years(co2, 12),
         ]
     )
 
