@@ -45,7 +45,7 @@ class Smoother:
     """
 
     def __init__(self, process: Autoregression, weights: np.ndarray) -> None:
-        self.process, self.count = process, np.count_nonzero(weights)
+        self.process, self.count = process, int(np.count_nonzero(weights))
         self.taps, self.slopes = process.filter()
         self.trust = weights * np.exp(-process.log_noise)
         band = _precision(self.taps, len(weights))
