@@ -12,7 +12,6 @@ from jaxhankel.estimation.measured import Measured
 from jaxhankel.loops.solve import solve
 from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.solvers.thresholding.fiht import FIHT
-from jaxhankel.solvers.wrappers.anderson import Anderson
 
 
 class Rival(NamedTuple):
@@ -46,7 +45,7 @@ def choose_rival(
         return None
 
     def threshold(some: Measured, steps: int = 300) -> tuple[np.ndarray, int]:
-        solver, weights = Anderson(FIHT(rank, safeguard=True)), some.weights.astype(float)
+        solver, weights = FIHT(rank, safeguard=True), some.weights.astype(float)
         solution = solve(solver, some.values, weights, max_iter=steps, mixed_precision=False)
         return np.asarray(solution.signal), rank
 
