@@ -10,7 +10,7 @@ from benchmarks import recordings
 from benchmarks.common import DATA, print_table
 from benchmarks.pretrained import tied_adam
 
-RANK, LAYERS, STEPS, BATCH, RATE = 24, 40, 60, 4, 0.3
+RANK, LAYERS, STEPS, BATCH, RATE = 24, 40, 50, 2, 0.3
 
 
 def main():

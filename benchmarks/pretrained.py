@@ -10,7 +10,7 @@ import numpy as np
 import optax
 
 import jaxhankel as jh
-from benchmarks.common import best_time, print_table
+from benchmarks.common import best_time, peak_gigabytes, print_table
 from jaxhankel.learning import Family, evaluate, load, pretrained
 from jaxhankel.learning.shipped import recipe
 from jaxhankel.solvers.thresholding.soft_fiht import COEFFICIENTS
@@ -45,7 +45,7 @@ def tune(steps=240):
 
 
 def stack(draw, key, count):
-    return jax.device_get(jax.vmap(draw)(jax.random.split(key, count)))
+    return jax.device_get(jax.jit(jax.vmap(draw))(jax.random.split(key, count)))
 
 
 def paper_problems(rank, noise, key, count):
@@ -107,8 +107,16 @@ def speed(solvers, key, count):
         }
 
 
+def memory(solvers, key, count):
+    """The process's peak after one update of 200 layers at n = 1023, in double precision."""
+    with jax.enable_x64():
+        family = Family(1023, rank=6, rate=0.5, noise=0.01)
+        training = jh.learn(solvers["untrained"], family, layers=200, steps=1, batch=2, key=key)
+    yield {"error": float(training.history[0]), "peak, GB": peak_gigabytes()}
+
+
 def main():
-    tables = {"accuracy": accuracy, "reach": reach, "speed": speed}
+    tables = {"memory": memory, "accuracy": accuracy, "reach": reach, "speed": speed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join(tables)} (the default), and tune")
     parser.add_argument("--seed", type=int, default=1)
