@@ -30,10 +30,10 @@ class Objective(Pytree):
 
     solver: Solver
     weights: tuple[float, ...] = static()  # of each layer's loss
-    loss: Loss | None = static(None)
-    hold_out: float | None = static(None)  # None for supervised training
-    settle: bool = static(False)
-    remat: bool = static(False)
+    loss: Loss | None = static(default=None)
+    hold_out: float | None = static(default=None)  # None for supervised training
+    settle: bool = static(default=False)
+    remat: bool = static(default=False)
 
     @property
     def layers(self) -> int:
@@ -42,7 +42,7 @@ class Objective(Pytree):
     def __call__(self, parameters: Parameters, example: Example, key: Array) -> tuple[Array, Array]:
         """The loss, and the last layer's score: NaN for a bad problem, infinite for a failure."""
         if self.hold_out is None:
-            mask, scored, truth = example.mask, True, example.signal
+            mask, scored, truth = example.mask, jnp.array(True), example.signal
         else:
             mask, scored, truth = hold_out(example, self.hold_out, key)
         extra = _OVERRUN if self.settle else 0

@@ -79,7 +79,7 @@ def _build(node: Any, arrays: Arrays, like: Any) -> Any:
     if "array" in node:
         array = arrays[node["array"]]
         if is_key(like):
-            return jax.random.wrap_key_data(array, impl=jax.random.key_impl(like))
+            return jax.random.wrap_key_data(jnp.asarray(array), impl=jax.random.key_impl(like))
         may_be_static = array.ndim == 0 and not isinstance(like, jax.Array)
         return array[()] if may_be_static else jnp.asarray(array)
     if "class" in node:

@@ -20,10 +20,10 @@ _LONGEST_GRADIENT = 3.0
 class Task(Protocol):
     """A pytree that says what to minimise."""
 
-    def __call__(self, parameters: Any, example: Example, key: Array) -> tuple[Array, Array]:
+    def __call__(self, parameters: Any, example: Example, key: Array, /) -> tuple[Array, Array]:
         """One problem's loss and its score: NaN for a bad problem, infinite for a failure."""
 
-    def score(self, parameters: Any, example: Example, key: Array) -> Array:
+    def score(self, parameters: Any, example: Example, key: Array, /) -> Array:
         """The score that validation goes by."""
 
     def typical(self, scores: np.ndarray) -> float:

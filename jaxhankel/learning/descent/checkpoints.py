@@ -91,7 +91,9 @@ def check_hosts_agree(identity: Identity) -> None:
 def _restored(first: Run, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Run:
     def like(leaf: Any, name: str) -> Any:
         if is_key(leaf):
-            return jax.random.wrap_key_data(arrays[name], impl=jax.random.key_impl(leaf))
+            return jax.random.wrap_key_data(
+                jnp.asarray(arrays[name]), impl=jax.random.key_impl(leaf)
+            )
         return jnp.asarray(arrays[name].view(jnp.result_type(leaf)))  # NumPy's files lack bfloat16
 
     trees: dict[str, Any] = {}
