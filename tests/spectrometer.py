@@ -6,6 +6,7 @@ import nmrglue as ng
 import numpy as np
 
 from jaxhankel.io import nmr
+from jaxhankel.nmr.completion.columns import Columns
 
 QF, TPPI, STATES, STATES_TPPI, ECHO = 1, 3, 4, 5, 6
 # Nucleus, base frequency in MHz, carrier and width in ppm; the direct axis first.
@@ -108,6 +109,14 @@ def tallest(experiment):
     heights, ppm, _ = nmr.spectrum(experiment)
     top = np.unravel_index(heights.argmax(), heights.shape)
     return [shifts[i] for shifts, i in zip(ppm, top, strict=True)][::-1]
+
+
+def through_columns(experiment):
+    """The acquired rows, once turned into columns and back."""
+    columns = Columns(experiment)
+    data, filled = columns.blank()
+    columns.restore(filled)
+    return columns.to_rows(data)
 
 
 def error(found, truth):

@@ -7,7 +7,7 @@ import sys
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from jaxhankel.nmr.completion import Completion
+    from jaxhankel.nmr.completion.complete import Completion
     from jaxhankel.reconstruction import Reconstruction
 
 

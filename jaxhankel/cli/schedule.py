@@ -72,10 +72,11 @@ def score(
     if [schedule, samples, fraction].count(None) != 2:
         raise ValueError("give one of --schedule, --samples and --fraction")
     full = nmr.read(source)
+    grid = (full if full.series is None else full.plane(0)).counts.shape
     if schedule:
-        mask = nmr.read_nuslist(schedule, full.counts.shape) > 0
+        mask = nmr.read_nuslist(schedule, grid) > 0
     else:
-        mask = _draw(full.counts.shape, samples, fraction, kind, decay, seed)
+        mask = _draw(grid, samples, fraction, kind, decay, seed)
     print(f"{source}: {full.undersample(mask)}", flush=True)
     with progress_bar("columns") as progress:
         found = nmr.score(full, mask, neighbors, progress=progress)

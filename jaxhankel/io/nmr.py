@@ -3,7 +3,7 @@
 Reading and writing data needs nmrglue, the extra `nmr`.
 """
 
-from jaxhankel.nmr.completion import complete
+from jaxhankel.nmr.completion.complete import complete
 from jaxhankel.nmr.experiment import Axis, Experiment
 from jaxhankel.nmr.files.formats import read, write
 from jaxhankel.nmr.files.nuslist import read_nuslist, write_nuslist

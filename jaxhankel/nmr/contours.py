@@ -23,7 +23,7 @@ def contours(
     """Draw an experiment's spectrum in ppm: positive contours in blue, negative in red.
 
     Points not acquired count as zero. A 1-D spectrum is a line, and a 3-D or 4-D one is projected
-    on its last two axes.
+    on its last two axes. Of a series the first plane is drawn.
 
     Args:
         experiment: As `jaxhankel.io.nmr` reads or completes it.
@@ -37,6 +37,8 @@ def contours(
 
     if lowest is not None and not 0 < lowest < 1:
         raise ValueError(f"lowest is a share of the tallest peak, between 0 and 1, not {lowest}")
+    if experiment.series is not None:
+        return contours(experiment.plane(0), like=like and like.plane(0), lowest=lowest, ax=ax)
     model = spectrum(like or experiment)
     own = spectrum(experiment, model.phases) if like else model
     heights = own.heights / np.mean(experiment.counts > 0)

@@ -2,12 +2,15 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
 
-Encoding = Literal["complex", "qf", "states", "states-tppi", "echo-antiecho", "tppi", "spectrum"]
+Encoding = Literal[
+    "complex", "qf", "states", "states-tppi", "echo-antiecho", "tppi", "spectrum", "series"
+]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +25,7 @@ class Axis:
         encoding: How an indirect axis tells a frequency's sign. The direct axis is "complex", or
             "spectrum" if it was transformed already and runs from high ppm to low. A "tppi"
             axis has one real row a point, and its points are half as far apart as complex ones.
+            A "series" is a pseudo-dimension: its planes have the same lines at other heights.
     """
 
     nucleus: str
@@ -74,6 +78,24 @@ class Experiment:
         """The number of points that the filter's rise takes; they are no sum of exponentials."""
         return math.ceil(self.delay)
 
+    @property
+    def series(self) -> int | None:
+        """The position of the pseudo-dimension among the axes, if there is one."""
+        found = [index for index, axis in enumerate(self.axes) if axis.encoding == "series"]
+        if len(found) > 1:
+            raise ValueError(f"{len(found)} axes are series; join them into one")
+        return found[0] if found else None
+
+    def plane(self, index: int) -> Self:
+        """One plane of a series, as an experiment of its own."""
+        if (at := self.series) is None:
+            raise ValueError("the experiment is no series")
+        where = (slice(None),) * at + (index,)
+        axes = (*self.axes[:at], *self.axes[at + 1 :])
+        data = self.data[where]
+        counts = self.counts[where] if len(axes) > 1 else np.full(len(data), self.counts[index])
+        return dataclasses.replace(self, data=data, counts=counts, axes=axes, header=None)
+
     def by_row(self, values: np.ndarray) -> np.ndarray:
         """One value a point of the grid, repeated so that it broadcasts to `data`."""
         for index, axis in enumerate(self.axes[:-1]):
@@ -81,9 +103,21 @@ class Experiment:
         return values if len(self.axes) == 1 else values[..., None]
 
     def undersample(self, mask: np.ndarray) -> Self:
-        """The experiment as if only the points of `mask` had been acquired."""
+        """The experiment as if only the points of `mask` had been acquired.
+
+        In a series, a mask of one plane applies to all.
+        """
+        if self.series is not None and np.shape(mask) == self.plane(0).counts.shape:
+            mask = np.broadcast_to(np.expand_dims(mask, self.series), self.counts.shape)
         if np.shape(mask) != self.counts.shape:
             raise ValueError(f"the mask has shape {np.shape(mask)}, the grid {self.counts.shape}")
         counts = np.where(mask, self.counts, 0)
         data = np.where(self.by_row(counts) > 0, self.data, 0)
         return dataclasses.replace(self, data=data, counts=counts)
+
+
+def by_point(data: np.ndarray, rows: Sequence[int]) -> np.ndarray:
+    """A view with the grid's axes first, then each point's rows, then the direct axis."""
+    split = [n for size, k in zip(data.shape, rows, strict=False) for n in (size // k, k)]
+    order = [*range(0, len(split), 2), *range(1, len(split), 2), len(split)]
+    return data.reshape(*split, data.shape[-1]).transpose(order)

@@ -13,8 +13,9 @@ from scipy import fft
 from jaxhankel.nmr.experiment import Axis, Experiment
 
 _FROM_COSINE_AND_SINE = np.array([[1, 1j], [1, -1j]])
-_MIXTURES = {
+MIXTURES = {
     "qf": np.eye(1),
+    "series": np.eye(1),
     "tppi": np.eye(1),  # The one row holds both pathways, at opposite frequencies.
     "echo-antiecho": np.eye(2)[::-1],
     "states": _FROM_COSINE_AND_SINE,
@@ -27,7 +28,7 @@ def to_pathways(rows: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
     for index, axis in enumerate(axes):
         at = 2 * index
         rows = rows.reshape(*rows.shape[:at], -1, axis.rows, *rows.shape[at + 1 :])
-        rows = np.moveaxis(np.tensordot(_MIXTURES[axis.encoding], rows, (1, at + 1)), 0, index)
+        rows = np.moveaxis(np.tensordot(MIXTURES[axis.encoding], rows, (1, at + 1)), 0, index)
         _undo_alternation(rows, axis, at + 1)
     return rows
 
@@ -36,7 +37,7 @@ def to_rows(pathways: np.ndarray, axes: Sequence[Axis]) -> np.ndarray:
     """The inverse of `to_pathways`."""
     for index, axis in reversed(list(enumerate(axes))):
         at = 2 * index
-        mixed = np.tensordot(np.linalg.inv(_MIXTURES[axis.encoding]), pathways, (1, index))
+        mixed = np.tensordot(np.linalg.inv(MIXTURES[axis.encoding]), pathways, (1, index))
         mixed = np.moveaxis(mixed, 0, at + 1)
         _undo_alternation(mixed, axis, at)
         pathways = mixed.reshape(*mixed.shape[:at], -1, *mixed.shape[at + 2 :])
@@ -50,18 +51,12 @@ def transform_direct(
     if experiment.axes[-1].encoding == "spectrum":
         return experiment.data[..., ::-1]
     spectra = fft.fft(experiment.data * window, size)
-    spectra *= _advance(experiment.delay, spectra.shape[-1])
+    spectra *= advance(experiment.delay, spectra.shape[-1])
     return fft.fftshift(spectra, -1)
 
 
-def invert_direct(spectra: np.ndarray, experiment: Experiment) -> np.ndarray:
-    """The inverse of `transform_direct` with no window."""
-    if experiment.axes[-1].encoding == "spectrum":
-        return spectra[..., ::-1]
-    return fft.ifft(fft.ifftshift(spectra, -1) / _advance(experiment.delay, spectra.shape[-1]))
-
-
-def _advance(delay: float, size: int) -> np.ndarray:
+def advance(delay: float, size: int) -> np.ndarray:
+    """The factors of an unshifted spectrum that undo a delay."""
     return np.exp(2j * np.pi * delay * fft.fftfreq(size))
 
 

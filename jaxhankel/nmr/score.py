@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from jaxhankel.nmr.completion import complete
+from jaxhankel.nmr.completion.complete import complete
 from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.nmr.quadrature import transform_direct
 from jaxhankel.nmr.spectrum import PEAK_SHARE, PEAK_SIGMAS, noise_level, spectrum

@@ -34,8 +34,11 @@ def spectrum(experiment: Experiment, phases: Phases | None = None) -> Spectrum:
     """Transform with squared-cosine windows. Points not acquired count as zero.
 
     The result is in absorption, with the given phases or else ones found from the peaks and a
-    sign that makes most of them positive. With a QF axis it is a magnitude.
+    sign that makes most of them positive. With a QF axis it is a magnitude. The planes of a series
+    are transformed apart with one set of phases, and are numbered in place of shifts.
     """
+    if experiment.series is not None:
+        return _stacked(experiment, experiment.series, phases)
     lines = _lines(experiment)
     ndim = len(experiment.axes)
     ppm = tuple(a.ppm(n) for a, n in zip(experiment.axes, lines.shape[-ndim:], strict=True))
@@ -67,6 +70,14 @@ def indirect_window(size: int) -> np.ndarray:
     window = _window(size)
     window[0] /= 2  # A whole first point would lift the baseline.
     return window
+
+
+def _stacked(experiment: Experiment, axis: int, phases: Phases | None) -> Spectrum:
+    planes = [experiment.plane(index) for index in range(experiment.data.shape[axis])]
+    model = spectrum(max(planes, key=lambda plane: np.linalg.norm(plane.data)), phases)
+    heights = np.stack([spectrum(plane, model.phases).heights for plane in planes], axis)
+    ppm = (*model.ppm[:axis], np.arange(len(planes), dtype=float), *model.ppm[axis:])
+    return Spectrum(heights, ppm, model.phases)
 
 
 def _lines(experiment: Experiment) -> np.ndarray:
@@ -138,11 +149,11 @@ def _find_phases(lines: np.ndarray, ndim: int) -> Phases:
         np.add.at(
             votes, places, weights * product.reshape(math.prod(product.shape[:-1]), -1).sum(0)
         )
-        phases.append(_fit_phase(votes))
+        phases.append(fit_phase(votes))
     return tuple(phases)
 
 
-def _fit_phase(votes: np.ndarray) -> tuple[float, float]:
+def fit_phase(votes: np.ndarray) -> tuple[float, float]:
     """The straight line that best fits half the angle of the votes, up to half a turn."""
     slopes = np.linspace(-2 * np.pi, 2 * np.pi, 145)
     sums = np.array([phase_ramp((0, 2 * slope), len(votes)) @ votes for slope in slopes])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from jaxhankel.io import nmr
-from jaxhankel.nmr.columns import Columns
 from tests.spectrometer import (
     ECHO,
     NUCLEI,
@@ -15,6 +14,7 @@ from tests.spectrometer import (
     acquire,
     choose,
     record,
+    through_columns,
     write_bruker,
 )
 
@@ -32,8 +32,7 @@ def test_every_mix_is_placed_split_and_transformed(tmp_path, modes):
     np.testing.assert_array_equal(*(acquire(x, grid, schedule) for x in (sparse.data, data)))
 
     full = nmr.Experiment(data, np.ones(grid[::-1], int), sparse.axes)
-    columns = Columns(full)
-    np.testing.assert_allclose(columns.join(columns.split()), data, atol=1e-6)
+    np.testing.assert_allclose(through_columns(full), data, atol=1e-6)
     heights, ppm, _ = nmr.spectrum(full, ((0.4, 0),) * len(modes) + ((0.7, 0),))
     top = np.unravel_index(heights.argmax(), heights.shape)[::-1]
     for index, shifts, wanted, (*_, width) in zip(top, ppm[::-1], SHIFTS[0], NUCLEI, strict=False):

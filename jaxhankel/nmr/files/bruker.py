@@ -8,7 +8,8 @@ import numpy as np
 from jaxhankel.nmr.experiment import Axis, Encoding, Experiment
 from jaxhankel.nmr.files.bruker_parameters import BrukerHeader, Parameters
 from jaxhankel.nmr.files.glue import nmrglue
-from jaxhankel.nmr.files.placement import Layout, Sampling, place
+from jaxhankel.nmr.files.placement import Layout, Sampling
+from jaxhankel.nmr.files.series import SERIES, mark_series, place_planes
 
 _ENCODINGS: dict[float, Encoding] = {
     1: "qf",
@@ -17,6 +18,8 @@ _ENCODINGS: dict[float, Encoding] = {
     5: "states-tppi",
     6: "echo-antiecho",
 }
+# The delays, loop counts, pulses, powers or frequencies that the planes of a series step through.
+_SERIES_LISTS = ("vdlist", "vclist", "vplist", "valist", "difflist", "fq1list")
 # Every row starts on a multiple of this many bytes.
 _BLOCK = 1024
 
@@ -24,7 +27,7 @@ _BLOCK = 1024
 def read(folder: Path, sampling: Sampling) -> Experiment:
     parameters = _read_parameters(folder)
     *indirect, direct = parameters
-    axes = (*(_axis(p, _encoding(p)) for p in indirect), _axis(direct, "complex"))
+    axes = (*(_axis(p, _encoding(p, indirect)) for p in indirect), _axis(direct, "complex"))
     binary = folder / ("ser" if indirect else "fid")
     rows = _read_rows(binary, parameters)
 
@@ -42,8 +45,14 @@ def read(folder: Path, sampling: Sampling) -> Experiment:
                 f"{folder} is non-uniformly sampled but has no nuslist; give --schedule"
             )
         sampling = sampling._replace(schedule=folder / "nuslist")
+    listed = any((folder / name).exists() for name in _SERIES_LISTS)
+    axes = tuple(mark_series(axes, sampling.schedule, listed))
+    full = tuple(
+        size if axis.encoding == "series" else whole
+        for axis, size, whole in zip(axes, stored, full, strict=False)
+    )
     layout = Layout(axes, stored, full if min(full) > 0 else None, may_stop_early=bool(indirect))
-    data, counts, notes = place(rows, layout, sampling, binary)
+    data, counts, notes = place_planes(rows, layout, sampling, binary)
     delay = _filter_delay(direct)
     if delay >= data.shape[-1] - 1:
         raise ValueError(f"{direct.path}: the filter delay of {delay:g} points fills the whole FID")
@@ -96,11 +105,14 @@ def _read_parameters(folder: Path) -> tuple[Parameters, ...]:
     return (*(indirect if order == 1 else indirect[::-1]), direct)
 
 
-def _encoding(parameters: Parameters) -> Encoding:
+def _encoding(parameters: Parameters, indirect: list[Parameters]) -> Encoding:
     mode = parameters.number("FnMODE", 0)
     processing = parameters.path.parent / "pdata/1" / parameters.path.name.replace("acqu", "proc")
     if mode == 0 and processing.exists():
         mode = Parameters.read(processing).number("MC2", -1) + 1
+    # A pulse program that loops over its planes itself leaves their mode undefined.
+    if mode == 0 and sum(p.number("FnMODE", 0) > 1 for p in indirect) == len(indirect) - 1 > 0:
+        return "series"
     if mode not in _ENCODINGS:
         raise ValueError(
             f"{parameters.path}: FnMODE is {mode:g}; supported are 1 (QF), 3 (TPPI), "
@@ -110,6 +122,8 @@ def _encoding(parameters: Parameters) -> Encoding:
 
 
 def _axis(parameters: Parameters, encoding: Encoding) -> Axis:
+    if encoding == "series":
+        return SERIES
     carrier, observed = parameters.number("O1"), parameters.positive("SFO1")
     # SW_h can be stale along an indirect axis.
     sweep = parameters.number("SW", 0) * observed or parameters.positive("SW_h")

@@ -12,7 +12,8 @@ from scipy import fft
 from jaxhankel.nmr.experiment import Axis, Encoding, Experiment
 from jaxhankel.nmr.files.glue import nmrglue
 from jaxhankel.nmr.files.nuslist import read_points
-from jaxhankel.nmr.files.placement import Layout, Sampling, place
+from jaxhankel.nmr.files.placement import Layout, Sampling
+from jaxhankel.nmr.files.series import mark_series, place_planes
 from jaxhankel.nmr.quadrature import to_pathways, to_rows
 
 Header = dict[str, Any]
@@ -36,11 +37,12 @@ def read(path: Path, sampling: Sampling) -> Experiment:
         ndim = min(read_points(sampling.schedule).shape[1], 3) + 1
     names = _axis_names(header, ndim)
     axes = tuple(_axis(header, name, rows.shape[-1], name == names[-1], path) for name in names)
+    axes = tuple(mark_series(axes, sampling.schedule))
     lengths = rows.shape[:-1] or rows.shape
     lengths = (1,) * (ndim - rows.ndim) + lengths
     stored = tuple(n // axis.rows for n, axis in zip(lengths, axes, strict=False))
     layout = Layout(axes, stored, full=None, may_stop_early=False)
-    data, counts, notes = place(rows.reshape(-1, rows.shape[-1]), layout, sampling, path)
+    data, counts, notes = place_planes(rows.reshape(-1, rows.shape[-1]), layout, sampling, path)
     delayed = header["FDDMXFLAG"] != -1 and axes[-1].encoding == "complex"
     delay = header["FDDMXVAL"] if delayed and 0 < header["FDDMXVAL"] < data.shape[-1] - 1 else 0.0
     data = _flip_signs(data, header, axes)
@@ -161,7 +163,7 @@ def _new_header(experiment: Experiment) -> Header:
     for index, axis in enumerate(experiment.axes):
         universal[index].update(
             size=experiment.data.shape[index],
-            complex=axis.encoding not in ("qf", "tppi"),
+            complex=axis.encoding not in ("qf", "tppi", "series"),
             encoding="states",
             sw=axis.sweep,
             obs=axis.reference,

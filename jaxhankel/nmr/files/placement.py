@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxhankel.nmr.experiment import Axis
+from jaxhankel.nmr.experiment import Axis, by_point
 from jaxhankel.nmr.files.nuslist import place_on_grid, read_points
 
 MAX_VALUES = 2**27
@@ -85,7 +85,7 @@ def _uniform(rows: np.ndarray, layout: Layout, source: Path) -> Placed:
     data.reshape(-1, rows.shape[1])[: len(rows)] = rows
     if len(layout.axes) == 1:
         return Placed(data, np.ones(len(data), int), [])
-    points = _by_point(data, layout)
+    points = by_point(data, layout.rows)
     acquired = _recorded(points.reshape(math.prod(layout.stored), -1, rows.shape[1]))
     acquired &= _whole_points(len(rows), layout)
     counts = acquired.reshape(layout.stored).astype(int)
@@ -122,7 +122,7 @@ def _scheduled(
         )
     shape = [n * k for n, k in zip(grid, layout.rows, strict=True)]
     data, counts = _zeros((*shape, rows.shape[1]), rows.dtype), np.zeros(grid, int)
-    where, sums = tuple(points[: len(blocks)][recorded].T), _by_point(data, layout)
+    where, sums = tuple(points[: len(blocks)][recorded].T), by_point(data, layout.rows)
     np.add.at(counts, where, 1)
     np.add.at(sums, where, blocks[recorded].reshape(-1, *layout.rows, rows.shape[1]))
     sums[counts > 1] /= counts[counts > 1].reshape(-1, *[1] * (len(grid) + 1))
@@ -141,7 +141,7 @@ def _expanded(
     points, notes = place_on_grid(listed, layout.stored, count_from, schedule)
     counts = np.zeros(layout.stored, int)
     np.add.at(counts, tuple(points.T), 1)
-    blocks = _by_point(data, layout)
+    blocks = by_point(data, layout.rows)
     if len(layout.axes) > 1:
         if blocks[counts == 0].any():
             raise mismatch
@@ -173,14 +173,7 @@ def _whole_points(rows: int, layout: Layout) -> np.ndarray:
     """For each point of a uniform grid, whether all its rows are among the file's first `rows`."""
     shape = [n * k for n, k in zip(layout.stored, layout.rows, strict=True)]
     present = (np.arange(math.prod(shape)) < rows).reshape(*shape, 1)
-    return np.asarray(_by_point(present, layout).reshape(math.prod(layout.stored), -1).all(-1))
-
-
-def _by_point(data: np.ndarray, layout: Layout) -> np.ndarray:
-    """A view with the grid's axes first, then each point's rows, then the direct axis."""
-    split = [n for size, k in zip(data.shape, layout.rows, strict=False) for n in (size // k, k)]
-    order = [*range(0, len(split), 2), *range(1, len(split), 2), len(split)]
-    return data.reshape(*split, data.shape[-1]).transpose(order)
+    return np.asarray(by_point(present, layout.rows).reshape(math.prod(layout.stored), -1).all(-1))
 
 
 def check_values(shape: tuple[int, ...]) -> None:

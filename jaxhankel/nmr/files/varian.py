@@ -10,6 +10,7 @@ from jaxhankel.nmr.experiment import Axis, Encoding, Experiment
 from jaxhankel.nmr.files.glue import nmrglue
 from jaxhankel.nmr.files.nuslist import read_points
 from jaxhankel.nmr.files.placement import Layout, Sampling, check_values, place
+from jaxhankel.nmr.files.series import SERIES, stack_planes
 from jaxhankel.nmr.files.varian_parameters import Procpar
 
 _FILE_HEADER, _BLOCK_HEADER = 32, 28
@@ -22,7 +23,8 @@ def read(folder: Path, sampling: Sampling) -> Experiment:
     rows = _read_rows(binary)
     # The indirect axes by their numbers, the slowest first.
     numbers = [k for k in (3, 2, 1) if _size(procpar, k) > 1]
-    arrayed = _arrayed_phases(procpar, numbers)
+    stepped = _stepped_parameter(procpar, numbers)
+    arrayed = _arrayed_phases(procpar, numbers, stepped)
     axes = (
         *(_axis(procpar, k, "states" if k in arrayed else "qf") for k in numbers),
         _axis(procpar, 0, "complex"),
@@ -37,15 +39,20 @@ def read(folder: Path, sampling: Sampling) -> Experiment:
 
     grid = tuple(_size(procpar, k) for k in numbers) or (rows.shape[1],)
     each = 2 ** len(arrayed)
-    points = _as_cosine_and_sine(rows[: len(rows) // each * each], procpar, arrayed)
-    schedule = sampling.schedule or _own_schedule(folder, procpar, len(points))
+    planes = _planes(rows, procpar, stepped) if stepped else [rows[: len(rows) // each * each]]
+    planes = [_as_cosine_and_sine(own, procpar, arrayed) for own in planes]
+    schedule = sampling.schedule or _own_schedule(folder, procpar, len(planes[0]))
     sampling = sampling._replace(schedule=schedule)
     # Some programs set `ni` to the number of points acquired, which is not the grid.
     fits = schedule is None or (read_points(schedule, len(grid)) <= grid).all()
     layout = Layout(axes, grid, grid if fits else None, may_stop_early=bool(numbers))
-    in_place = numbers and (schedule is None or len(points) > len(read_points(schedule)))
-    rows = _in_grid_order(points, layout) if in_place else points.reshape(-1, rows.shape[1])
-    data, counts, placing = place(rows, layout, sampling, binary)
+    in_place = numbers and (schedule is None or len(planes[0]) > len(read_points(schedule)))
+    planes = [_in_grid_order(p, layout) if in_place else p.reshape(-1, p.shape[-1]) for p in planes]
+    if stepped:
+        data, counts, placing = stack_planes(planes, layout, sampling, binary, 0)
+        axes = (SERIES, *axes)
+    else:
+        data, counts, placing = place(planes[0], layout, sampling, binary)
     sources = (binary, procpar.path, *folder.glob("sampling.sch"))
     return Experiment(data, counts, axes, notes=(*placing, *notes), sources=sources)
 
@@ -61,15 +68,36 @@ def _size(procpar: Procpar, number: int) -> int:
     return int(whole or procpar.number(name, 0))
 
 
-def _arrayed_phases(procpar: Procpar, numbers: list[int]) -> list[int]:
+def _stepped_parameter(procpar: Procpar, numbers: list[int]) -> str | None:
+    """The arrayed parameter, such as a relaxation delay, that makes a 2-D or 3-D run a series."""
+    others = [name for name in _array(procpar) if not re.fullmatch(r"phase\d?", name)]
+    return others[0] if len(others) == 1 and len(numbers) in (1, 2) else None
+
+
+def _array(procpar: Procpar) -> list[str]:
+    """The parameters that are stepped within each increment, the fastest last."""
+    return re.findall(r"\w+", procpar.word("array"))
+
+
+def _planes(rows: np.ndarray, procpar: Procpar, stepped: str) -> list[np.ndarray]:
+    """The rows of the whole increments, for each value of the stepped parameter."""
+    names, width = _array(procpar), rows.shape[1]
+    sizes = [len(procpar.values(name)) for name in names]
+    if not all(sizes):
+        raise ValueError(f"{procpar.path}: {stepped} is arrayed but has no values")
+    whole = rows[: len(rows) - len(rows) % math.prod(sizes)].reshape(-1, *sizes, width)
+    return [own.reshape(-1, width) for own in np.moveaxis(whole, 1 + names.index(stepped), 0)]
+
+
+def _arrayed_phases(procpar: Procpar, numbers: list[int], stepped: str | None) -> list[int]:
     """The axes that take two rows a point, the one whose rows alternate fastest last."""
     phases = {f"phase{_suffix(k)}": k for k in numbers}
-    arrayed = re.findall(r"\w+", procpar.word("array"))
+    arrayed = [name for name in _array(procpar) if name != stepped]
     for name in arrayed:
         if name not in phases or len(procpar.values(name)) != 2:
             raise ValueError(
-                f"{procpar.path}: {name} is arrayed; only the two phases of an indirect axis may "
-                "be, so save each element as an experiment of its own"
+                f"{procpar.path}: {name} is arrayed; only the two phases of each indirect axis and "
+                "one other parameter in 2-D or 3-D, may be; save each element by itself"
             )
     for name in phases:
         if procpar.number(name, 0) == 3:

@@ -78,11 +78,21 @@ def test_3d_rows_in_either_order(tmp_path, array, order):
     np.testing.assert_array_equal(ng.varian.reorder_data(rows, cube.shape, torder), cube)
 
 
+@pytest.mark.parametrize(("array", "order"), [("mix,phase", (1, 0, 2)), ("phase,mix", (1, 2, 0))])
+def test_an_arrayed_parameter_is_a_series(tmp_path, array, order):
+    planes = np.multiply.outer([1, 2, 3], acquire(FULL, GRID, SCHEDULE))
+    rows = planes.reshape(3, 16, 2, -1).transpose(*order, 3).reshape(96, -1)
+    experiment = nmr.read(write_varian(tmp_path, rows, GRID, SCHEDULE, array=array, mix=[1, 2, 3]))
+    assert experiment.series == 0
+    np.testing.assert_array_equal([acquire(x, GRID, SCHEDULE) for x in experiment.data], planes)
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"sampling": "sparse"}, "no sampling.sch"),
-        ({"array": "mix,phase", "mix": [1, 2]}, "mix is arrayed"),
+        ({"array": "mix,pw,phase", "mix": [1, 2]}, "mix is arrayed"),
+        ({"array": "mix,phase"}, "mix is arrayed but has no values"),
         ({"f1coef": "1 0 0 0 1 0 0 0"}, "no mix of two rows"),
         ({"sw1": "wide"}, "no number for sw1"),
         ({"ni": 1e12}, "past the limit"),

@@ -1,9 +1,11 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 from jaxhankel import plot
 from jaxhankel.io import nmr
-from jaxhankel.nmr.columns import Columns
+from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.score import compare_peaks
 from tests.spectrometer import (
     ECHO,
@@ -17,6 +19,7 @@ from tests.spectrometer import (
     error,
     record,
     tallest,
+    through_columns,
     write_bruker,
 )
 
@@ -25,9 +28,9 @@ from tests.spectrometer import (
     "modes", [[QF], [STATES], [STATES_TPPI], [ECHO], [TPPI], [ECHO, STATES_TPPI]], ids=str
 )
 def test_known_peaks_come_back_at_their_shifts(tmp_path, modes):
-    grid, count, points = ((48,), 16, 12) if len(modes) == 1 else ((14, 12), 36, 12)
+    grid, count, points = ((40,), 16, 12) if len(modes) == 1 else ((14, 12), 36, 12)
     if TPPI in modes:  # One row a point, half as far apart.
-        count = 24
+        grid, count = (64,), 32
     full, schedule = record(modes, grid, points, delay=3), choose(grid, count)
     result = nmr.complete(nmr.read(write_bruker(tmp_path, full, modes, grid, schedule, GRPDLY=3)))
     data = result.signal.data
@@ -41,8 +44,17 @@ def test_known_peaks_come_back_at_their_shifts(tmp_path, modes):
 @pytest.mark.parametrize("modes", [[QF, STATES], [STATES_TPPI, QF], [STATES, ECHO]], ids=str)
 def test_columns_lose_nothing(tmp_path, modes):
     data = record(modes, (5, 6), noise=3e5)
-    columns = Columns(nmr.read(write_bruker(tmp_path, data, modes, (5, 6), GRPDLY=2.6)))
-    np.testing.assert_allclose(columns.join(columns.split()), data, atol=1e-6)
+    experiment = nmr.read(write_bruker(tmp_path, data, modes, (5, 6), GRPDLY=2.6))
+    np.testing.assert_allclose(through_columns(experiment), data, atol=1e-6)
+
+
+@pytest.mark.parametrize("mode", [QF, STATES, ECHO])
+@pytest.mark.parametrize("part", [np.asarray, np.conj, np.real])
+def test_the_columns_of_a_transformed_direct_axis_lose_nothing(tmp_path, mode, part):
+    fids = nmr.read(write_bruker(tmp_path, record([mode], (6,), 15), [mode], (6,)))
+    axes = (fids.axes[0], dataclasses.replace(fids.axes[1], encoding="spectrum"))
+    data = part(np.fft.fft(fids.data))
+    np.testing.assert_allclose(through_columns(nmr.Experiment(data, fids.counts, axes)), data)
 
 
 def test_four_dimensions_are_completed(tmp_path):
@@ -80,7 +92,7 @@ def test_phases_are_found(tmp_path):
 def test_noise_is_found_and_a_hopeless_fill_is_flagged(tmp_path):
     noise = 1e8
     data = record([STATES], (64,), noise=noise)
-    source = write_bruker(tmp_path, data, [STATES], (64,), choose((64,), 40), DTYPA=2)
+    source = write_bruker(tmp_path, data, [STATES], (64,), choose((64,), 32), DTYPA=2)
     result = nmr.complete(nmr.read(source))
     assert result.noise == pytest.approx(noise * np.sqrt(2), rel=0.3)
     assert "held out" in result.warnings[0]
@@ -113,12 +125,12 @@ def test_peak_comparison_counts_what_was_planted():
 
 
 def test_score_tells_a_good_schedule_from_an_aliased_one(tmp_path):
-    full = nmr.read(write_bruker(tmp_path, record([ECHO], (48,), points=12), [ECHO], (48,)))
-    good = nmr.score(full, np.isin(np.arange(48), choose((48,), 16)))
-    aliased = nmr.score(full, np.arange(48) % 3 == 0)
+    full = nmr.read(write_bruker(tmp_path, record([ECHO], (40,), points=12), [ECHO], (40,)))
+    good = nmr.score(full, np.isin(np.arange(40), choose((40,), 16)))
+    aliased = nmr.score(full, (np.arange(40) % 2 == 0) & (np.arange(40) < 32))
     assert good.error < 0.02 and good.height_error < 0.02
     assert good.lost_peaks == good.false_peaks == 0
-    assert aliased.error > 0.5 and aliased.false_peaks > 0
+    assert aliased.error > 0.5 and aliased.lost_peaks > 0
 
 
 @pytest.mark.parametrize("modes", [[], [STATES], [STATES, QF]], ids=str)

@@ -4,15 +4,15 @@ import dataclasses
 import math
 
 import numpy as np
+from scipy import ndimage
 
-from jaxhankel.estimation.measured import Measured
-from jaxhankel.nmr.columns import Columns
+from jaxhankel.nmr.completion.choice import choose_fitter
+from jaxhankel.nmr.completion.columns import Columns
+from jaxhankel.nmr.completion.fitter import Fitter
+from jaxhankel.nmr.completion.trust import PeakErrors, peak_errors, strongest_error
 from jaxhankel.nmr.experiment import Experiment
-from jaxhankel.nmr.trust import PeakErrors, peak_errors, strongest_error
 from jaxhankel.reconstruction.automatic import reconstruct
-from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
 from jaxhankel.reconstruction.result import Reconstruction
-from jaxhankel.reconstruction.uncertainty import local_power
 from jaxhankel.support.progress_bar import Report
 
 _FEWEST_POINTS = 4
@@ -53,22 +53,36 @@ def complete(
         rank: The most lines in a 1-D FID. With more axes every column finds its own.
         progress: Called with the work done and its total.
     """
-    if np.count_nonzero(experiment.counts) < _FEWEST_POINTS:
-        raise ValueError(
-            f"only {np.count_nonzero(experiment.counts)} points were acquired; "
-            f"at least {_FEWEST_POINTS} are needed"
-        )
-    if not experiment.data.any():
-        raise ValueError("every acquired value is zero")
+    _check(experiment, neighbors)
     if len(experiment.axes) == 1:
         result = _complete_fid(experiment, rank)
     elif rank is not None:
         raise ValueError("a rank applies to 1-D data only: here every column finds its own")
     else:
         result = _complete_indirect(experiment, neighbors, progress)
-    data = np.where(experiment.by_row(experiment.counts) > 0, experiment.data, result.signal)
+    data = np.ascontiguousarray(result.signal)
+    np.copyto(data, experiment.data, where=experiment.by_row(experiment.counts) > 0)
     full = dataclasses.replace(experiment, data=data, counts=np.maximum(experiment.counts, 1))
     return dataclasses.replace(result, signal=full, warnings=(*experiment.notes, *result.warnings))
+
+
+def _check(experiment: Experiment, neighbors: int) -> None:
+    counts, series = experiment.counts, experiment.series
+    if neighbors < 0:
+        raise ValueError(f"neighbors must be 0 or more, not {neighbors}")
+    if series is not None and (counts.ndim == 1 or series == counts.ndim):
+        raise ValueError("a series needs an indirect axis to complete, and a direct one after it")
+    planes = counts[None] if series is None else np.moveaxis(counts, series, 0)
+    for index, plane in enumerate(planes):
+        if (acquired := np.count_nonzero(plane)) < _FEWEST_POINTS:
+            where = "" if series is None else f" in plane {index + 1}"
+            raise ValueError(
+                f"only {acquired} points were acquired{where}; at least {_FEWEST_POINTS} are needed"
+            )
+    if not experiment.data.any():
+        raise ValueError("every acquired value is zero")
+    if not np.isfinite(experiment.data).all(where=experiment.by_row(counts) > 0):
+        raise ValueError("some acquired values are NaN or infinite")
 
 
 def _complete_fid(experiment: Experiment, rank: int | None) -> Completion:
@@ -90,43 +104,59 @@ def _complete_fid(experiment: Experiment, rank: int | None) -> Completion:
 def _complete_indirect(
     experiment: Experiment, neighbors: int, progress: Report | None
 ) -> Completion:
-    counts, columns = experiment.counts, Columns(experiment)
-    stacks = columns.split()
-    measured = [Measured.checked(stack, counts[..., None], range(counts.ndim)) for stack in stacks]
-    error = strongest_error(measured[0], neighbors)
-    rank, variances = 0, []
-    for index, samples in enumerate(measured):
+    result = _fill(_with_series(experiment), neighbors, progress)
+    # The held-out error is relative to the strongest columns, and so to most of the power.
+    share = np.nan_to_num(min(result.estimated_error, 1.0), nan=1.0) ** 2
+    # The array is as large as the data, so every step is in place.
+    errors = np.abs(result.signal)
+    errors **= 2
+    ndimage.uniform_filter(errors, [max(n // 16, 2) | 1 for n in errors.shape], errors)
+    np.maximum(errors, result.noise**2, out=errors)
+    errors *= share
+    errors += (1 - share) * result.noise**2
+    errors **= 0.5
+    errors *= experiment.by_row(experiment.counts == 0)
+    return dataclasses.replace(result, standard_error=errors)
 
-        def report(done: int, total: int, index: int = index) -> None:
-            if progress:
-                progress(index * total + done, len(stacks) * total)
 
-        filled = fill_shared_modes(samples, neighbors, report)
-        if index == 0:
-            peaks = peak_errors(samples, filled, neighbors)
-        stacks[index] = samples.as_given(samples.filled_from(filled.signal))
-        rank = max(rank, int(filled.rank.max()))
-        variances.append(np.median(filled.noise) ** 2)
+def _fill(experiment: Experiment, neighbors: int, progress: Report | None) -> Completion:
+    columns = Columns(experiment)
+    fitter = choose_fitter(columns, neighbors)
+    data, filled = columns.blank()
+    noise, lines = fitter.fill(filled, progress)
+    columns.restore(filled)
+    error = strongest_error(fitter)
+    peaks = peak_errors(fitter, filled[0, ..., 0, :], columns.noise or noise)
     images = 2 ** sum(axis.encoding == "tppi" for axis in experiment.axes)  # of each peak
     peaks = peaks._replace(peaks=math.ceil(peaks.peaks / images))
-    signal, noise = columns.join(stacks), math.sqrt(np.mean(variances)) / columns.noise_gain
-    # The held-out error is relative to the strongest columns, and so to most of the power.
-    share = np.nan_to_num(min(error, 1.0), nan=1.0) ** 2
-    variance = noise**2 + share * np.maximum(
-        local_power(signal, tuple(range(signal.ndim))) - noise**2, 0
-    )
     return Completion(
-        signal=signal,
-        standard_error=np.sqrt(variance) * experiment.by_row(counts == 0),
-        rank=rank,
-        method="sbl",
+        signal=columns.to_rows(data),
+        rank=lines,
+        method=fitter.method,
         damped=True,
-        noise=noise,
+        noise=math.sqrt(noise) / columns.noise_gain,
         estimated_error=error,
-        outliers=np.zeros(counts.shape, bool),
-        warnings=_doubts(error, peaks),
+        outliers=np.zeros(experiment.counts.shape, bool),
+        warnings=_doubts(error, peaks) + _crowding(fitter, lines),
         **peaks._asdict(),
     )
+
+
+def _with_series(experiment: Experiment) -> Experiment:
+    """Nothing is missing along a QF axis whose planes share a schedule, so it needs no model."""
+    axes, counts = list(experiment.axes), experiment.counts
+    for index, axis in enumerate(axes[:-1]):
+        whole = (counts == counts.take([0], index)).all()
+        if axis.encoding == "qf" and whole and counts.ndim > 1 and experiment.series is None:
+            axes[index] = dataclasses.replace(axis, encoding="series")
+            break
+    return dataclasses.replace(experiment, axes=tuple(axes))
+
+
+def _crowding(fitter: Fitter, lines: int) -> tuple[str, ...]:
+    if fitter.method == "sbl" or lines < fitter.capacities[-1]:
+        return ()
+    return (f"Some columns hold more than the {lines} lines that can be fitted to these points.",)
 
 
 def _doubts(error: float, peaks: PeakErrors) -> tuple[str, ...]:

@@ -1,0 +1,105 @@
+import functools
+import re
+
+import jax
+import numpy as np
+import pytest
+
+from jaxhankel.io import nmr
+from jaxhankel.nmr.completion import choice, fitter
+from jaxhankel.nmr.completion.columns import Columns
+from jaxhankel.nmr.completion.lines import fit_lines
+from jaxhankel.nmr.completion.modes import Prior, fit_modes
+from jaxhankel.nmr.completion.phases import indirect_phase
+from jaxhankel.nmr.completion.window import Window
+from tests.spectrometer import STATES, choose, error, record, write_bruker
+
+
+def experiment_of(folder, points, noise=300.0):
+    data = record([STATES], (40,), points, noise=noise)
+    return data, nmr.read(write_bruker(folder, data, [STATES], (40,), choose((40,), 16)))
+
+
+@pytest.mark.parametrize("fit", [fit_modes, fit_lines])
+def test_a_batch_of_windows_lowers_for_cuda_and_tpu(fit):
+    grid, shared, sizes = (6, 5), np.ones((2, 2), "f4"), {"capacity": 2}
+    if fit is fit_modes:
+        grid, shared, sizes = (12,), Prior.vague(np.eye(3, dtype="f4"), 12), {}
+    windows = Window(
+        np.ones((4, 1, len(grid), 8, 3), "c8"),
+        np.ones((4, 1, 8, len(grid)), "i4"),
+        np.ones((4, 1, 8), "f4"),
+        np.ones(4, "f4"),
+    )
+    run = jax.jit(functools.partial(fitter.fit_windows, fit, grid=grid, **sizes))
+    with jax.enable_x64(False):
+        text = jax.export.export(run, platforms=["cuda", "tpu"])(windows, shared).mlir_module()
+    assert "stablehlo.while" in text
+    assert not re.search(r"custom_call @\w*(callback|lapack)|f64>", text)
+    assert not re.search(r"stablehlo.dot_general(?!.*HIGHEST)", text)
+
+
+@pytest.mark.parametrize("method", ["pursuit", "sbl"])
+def test_a_tpus_batches_and_precision_fill_the_gaps(tmp_path, monkeypatch, method):
+    full, acquired = experiment_of(tmp_path, 12)
+    monkeypatch.setattr(fitter, "_backend", lambda: "tpu")
+    monkeypatch.setattr(fitter, "MAX_LANES", 3)
+    columns = Columns(acquired)
+    data, filled = columns.blank()
+    fitter.Fitter(columns, 2, method).fill(filled)
+    assert error(columns.to_rows(data), full) < 0.02
+
+
+def test_more_columns_compile_nothing_and_progress_reaches_its_total(tmp_path, compilations):
+    nmr.complete(experiment_of(tmp_path / "few", 12)[1])
+    reports = []
+    with compilations() as lowered:
+        nmr.complete(experiment_of(tmp_path / "more", 24)[1], progress=lambda *x: reports.append(x))
+    assert not lowered
+    assert [done for done, _ in reports] == list(range(1, reports[-1][1] + 1))
+
+
+def test_windows_of_noise_are_not_fitted(tmp_path):
+    reports, columns = [], Columns(experiment_of(tmp_path, 128, noise=1e6)[1])
+    _, filled = columns.blank()
+    fitter.Fitter(columns, 2, "sbl").fill(filled, lambda *x: reports.append(x))
+    assert reports[-1][1] < 125 / 2
+    assert filled[..., 128 + 64].any()  # the tallest peak
+
+
+def test_a_crowded_window_is_given_more_lines(monkeypatch):
+    random, times = np.random.default_rng(0), np.arange(64)[:, None]
+    lines = np.exp((2j * np.pi * np.array([-0.3, -0.1, 0.05, 0.2, 0.37]) - 0.02) * times)
+    data = lines @ random.uniform(0.5, 1, (5, 1)) + 1e-3 * random.normal(size=(64, 1))
+    axes = (nmr.Axis("13C", 1, 1, 0, "qf"), nmr.Axis("1H", 1, 1, 0, "spectrum"))
+    mask = np.isin(np.arange(64), choose((64,), 40))
+    acquired = nmr.Experiment(data, np.ones(64, int), axes).undersample(mask)
+    monkeypatch.setattr(choice, "MOST_POINTS_FOR_MODES", 0)
+    monkeypatch.setattr(fitter, "CAPACITIES", (3, 8))
+    result = nmr.complete(acquired)
+    assert result.rank == 5 and error(result.signal.data, data) < 0.01
+    monkeypatch.setattr(fitter, "CAPACITIES", (3,))
+    assert "more than the 3 lines" in nmr.complete(acquired).warnings[-1]
+
+
+def test_the_phase_of_a_half_dwell_is_found_and_random_phases_are_doubted():
+    random = np.random.default_rng(0)
+    frequencies, signs = random.uniform(-0.5, 0.5, (40, 1)), random.choice([-1, 1], (40, 1))
+    signals = signs * np.exp(0.3j + 2j * np.pi * frequencies * (np.arange(64) + 0.5))
+    turn, doubt = indirect_phase(signals, 192)
+    np.testing.assert_allclose(turn**2, np.exp(0.6j + 2j * np.pi * np.fft.fftfreq(192)), atol=0.2)
+    assert doubt < 0.02
+    assert indirect_phase(signals * np.exp(7j * random.normal(size=(40, 1))), 192)[1] > 0.3
+
+
+@pytest.mark.parametrize("method", ["pursuit", "sbl"])
+@pytest.mark.parametrize("scale", [1e-30, 1e30])
+def test_noiseless_data_with_empty_columns_at_any_scale(method, scale):
+    line = np.exp((0.9j - 0.03) * np.arange(40))
+    data = scale * np.outer(line, np.arange(40) == 7)
+    axes = (nmr.Axis("13C", 1, 1, 0, "qf"), nmr.Axis("1H", 1, 1, 0, "spectrum"))
+    mask = np.isin(np.arange(40), choose((40,), 16))
+    columns = Columns(nmr.Experiment(data, np.ones(40, int), axes).undersample(mask))
+    rows, filled = columns.blank()
+    fitter.Fitter(columns, 2, method).fill(filled)
+    assert error(columns.to_rows(rows), data) < 0.01
