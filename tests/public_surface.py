@@ -53,7 +53,7 @@ def _members(name, cls):
 def _arguments(name, function):
     """An argument's place and its default are promises of their own, so each gets a line."""
     for place, argument in enumerate(inspect.signature(function).parameters.values()):
-        if argument.name == "self":
+        if argument.name == "self" or argument.name.startswith("_"):
             continue
         yield f"{name}({argument.name})"
         if argument.kind in _BY_POSITION:

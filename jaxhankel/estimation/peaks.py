@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from jaxhankel.estimation.fitting import Array, Observations
-from jaxhankel.linalg.dft import fft
+from jaxhankel.linalg.fourier.dft import fft
 from jaxhankel.linalg.numerics import resize
 
 _LARGE = 2**16  # grid points past which the transforms are most of the work

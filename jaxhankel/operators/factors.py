@@ -7,7 +7,7 @@ from jax import Array
 from jaxtyping import Complex, Float
 
 from jaxhankel.linalg.derivatives import true_vectors
-from jaxhankel.linalg.fourier import transform
+from jaxhankel.linalg.fourier.padded import transform
 from jaxhankel.linalg.numerics import Shape, in_turn
 from jaxhankel.linalg.tall import Columns, matmul, reject, scale
 from jaxhankel.support.rules import with_rule

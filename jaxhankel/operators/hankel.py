@@ -13,7 +13,7 @@ from jax import Array
 from jax.typing import ArrayLike, DTypeLike
 from jaxtyping import Complex
 
-from jaxhankel.linalg.fourier import invert, transform
+from jaxhankel.linalg.fourier.padded import invert, transform
 from jaxhankel.linalg.numerics import Shape, over_real
 from jaxhankel.linalg.tall import Columns, scale
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxhankel.linalg.fourier import invert, transform
+from jaxhankel.linalg.fourier.padded import invert, transform
 from jaxhankel.linalg.numerics import Shape, divide, power, root
 from jaxhankel.linalg.tall import Columns
 from jaxhankel.operators.hankel import Hankel

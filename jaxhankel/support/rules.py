@@ -37,7 +37,9 @@ class with_rule:
         values, outer = jax.tree.flatten(self._function(*lax.stop_gradient(arguments), **static))
         leaves, inner = jax.tree.flatten(arguments)
         rule = functools.partial(_flat_rule, self._rule, tuple(static.items()), inner)
-        return outer.unflatten(_attach.bind(*values, *leaves, count=len(values), rule=rule))
+        return jax.tree.unflatten(
+            outer, _attach.bind(*values, *leaves, count=len(values), rule=rule)
+        )
 
 
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))  # a loop asks for its body's rules repeatedly

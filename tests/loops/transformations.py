@@ -19,6 +19,7 @@ SOLVERS = {
     "IHT": jh.IHT(RANK, 0.8),
     "FIHT": jh.FIHT(RANK, 0.8),
     "PowerFIHT": jh.PowerFIHT(RANK, 0.8),
+    "SoftFIHT": jh.SoftFIHT(RANK + 1),
     "Anderson": jh.Anderson(jh.PowerFIHT(RANK, 0.8)),
     "Robust": jh.Robust(jh.PowerFIHT(RANK, 0.8), 0.1),
     "PWGD": jh.PWGD(RANK),

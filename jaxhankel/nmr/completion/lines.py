@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxhankel.linalg import lapack
-from jaxhankel.linalg.dft import fft
+from jaxhankel.linalg.fourier.dft import fft
 from jaxhankel.nmr.completion.window import Fit, Window, detection_bar, smooth_columns
 from jaxhankel.support.control import while_loop
 from jaxhankel.support.settings import own_settings

@@ -17,7 +17,7 @@ from jax import Array
 from scipy.fft import next_fast_len
 
 from jaxhankel.linalg import lapack
-from jaxhankel.linalg.dft import fft, ifft
+from jaxhankel.linalg.fourier.dft import fft, ifft
 from jaxhankel.nmr.completion.window import Fit, Window
 from jaxhankel.support.control import while_loop
 from jaxhankel.support.settings import own_settings

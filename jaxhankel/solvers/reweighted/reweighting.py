@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxhankel.linalg import lapack
-from jaxhankel.linalg.fourier import invert, transform
+from jaxhankel.linalg.fourier.padded import invert, transform
 from jaxhankel.linalg.orthonormal import orthonormalize
 from jaxhankel.linalg.small import Dense
 from jaxhankel.linalg.spectral import surviving_share

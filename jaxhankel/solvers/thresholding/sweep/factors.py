@@ -6,8 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Complex
 
-from jaxhankel.linalg import columnwise
-from jaxhankel.linalg.fourier import invert, transform
+from jaxhankel.linalg.fourier import columnwise
+from jaxhankel.linalg.fourier.padded import invert, transform
 from jaxhankel.linalg.numerics import Shape, in_turn, power, root
 from jaxhankel.linalg.tall import Columns, combine, inner
 from jaxhankel.linalg.whitening import resolution

@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxhankel.linalg.dft import fft, ifft
+from jaxhankel.linalg.fourier.dft import fft, ifft
 from jaxhankel.linalg.numerics import resize
 
 _LONGEST_VECTORISED = 3600

@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxhankel.linalg.fourier import fast_shape, invert, transform
+from jaxhankel.linalg.fourier.padded import fast_shape, invert, transform
 from jaxhankel.linalg.numerics import Shape, after, in_turn
 from jaxhankel.linalg.tall import Columns, matmul
 from jaxhankel.support import control

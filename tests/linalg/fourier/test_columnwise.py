@@ -4,7 +4,7 @@ import pytest
 import scipy.signal
 
 import jaxhankel as jh
-from jaxhankel.linalg import columnwise
+from jaxhankel.linalg.fourier import columnwise
 from tests import dense
 
 

@@ -3,8 +3,8 @@
 import scipy.fft
 from jax import Array
 
-from jaxhankel.linalg.dft import fft, ifft
-from jaxhankel.linalg.folded import fold_count, folded_fft, folded_ifft
+from jaxhankel.linalg.fourier.dft import fft, ifft
+from jaxhankel.linalg.fourier.folded import fold_count, folded_fft, folded_ifft
 from jaxhankel.linalg.numerics import Shape, resize
 
 # Longer ones are no faster than other smooth lengths: their rows evict each other from the cache.

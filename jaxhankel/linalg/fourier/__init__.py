@@ -1,0 +1,1 @@
+"""Fourier transforms, each arranged for speed or for sharding."""
