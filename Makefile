@@ -2,14 +2,22 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
+# The paper's operators, a solve, and the tests that compile little.
+QUICK := tests/test_promises.py tests/operators/test_hankel.py tests/loops/test_solve.py \
+	tests/signals tests/io tests/nmr/files tests/plot tests/solvers/test_protocol.py \
+	tests/reconstruction/background tests/trials/test_folder.py tests/learning/test_saving.py
 
-.PHONY: demo test lint docs benchmark
+.PHONY: demo quick test lint docs benchmark
 
 demo: $(VENV)/.has-nmr
 	$(BIN)/jaxhankel demo
 
+quick: $(VENV)/.has-test
+	$(PYTEST) $(QUICK)
+
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
+	$(PYTEST)
 
 lint: $(VENV)/.has-test $(VENV)/.has-dev
 	$(BIN)/ruff check

@@ -25,10 +25,15 @@ nav:
   - How to choose: index.md
   - Reconstruct: reconstruct.md
   - Solve: solving.md
+  - Outliers and channels: outliers-and-channels.md
+  - Gradient solvers: gradient-solvers.md
+  - JAX transformations: transformations.md
+  - Modes under jit and grad: modes.md
   - Files and plots: files.md
   - NMR: nmr.md
   - Trials and clusters: trials.md
-  - Gradients and learning: learning.md
+  - Comparing solvers: compare.md
+  - Learned solvers: learning.md
   - Write your own solver: own-solver.md
   - Mathematics: mathematics.md
   - The paper, reproduced: paper.md

@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 from pathlib import Path
 
@@ -12,10 +13,12 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 threadpool_limits(1)
 # Tiny problems spend their time compiling, and without LLVM's optimiser that is four times quicker.
 # `XLA_FLAGS= make test` compiles as a user's program does.
-QUICK = "--xla_backend_optimization_level=0"
+QUICK = "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1"
 if jax.__version_info__ < (0, 11):
     QUICK += " --xla_cpu_use_fusion_emitters=false"
 os.environ.setdefault("XLA_FLAGS", QUICK)
+# Tracing makes millions of objects that live on, and the collector would keep visiting them.
+gc.set_threshold(200_000, 20, 100)
 # Other processes that the tests start must find this clone's package, installed or not.
 ROOT = Path(__file__).resolve().parents[1]
 os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(ROOT), os.getenv("PYTHONPATH")]))

@@ -1,5 +1,6 @@
 """Every solver under every transformation, with JAX's strictest rules of promotion."""
 
+import gc
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
@@ -23,7 +24,7 @@ TABLE = [
 def on_four_devices():
     """JAX fixes its devices when it starts, so these run in a process of their own."""
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(1, context, initializer=transformations.begin) as process:
+    with ProcessPoolExecutor(1, context, transformations.begin, (gc.get_threshold(),)) as process:
         yield lambda *cell: process.submit(transformations.check, *cell).result()
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import re
 
 import jax
@@ -43,7 +44,8 @@ PROBE = dense.complex_normal(_generator, N)
 MOVES_DATA = re.compile(r"= (.*?) (?:all-gather|all-to-all|collective-permute|all-reduce)[\w-]*\(")
 
 
-def begin():
+def begin(gc_threshold):
+    gc.set_threshold(*gc_threshold)
     jax.config.update("jax_num_cpu_devices", LANES)
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_numpy_rank_promotion", "raise")

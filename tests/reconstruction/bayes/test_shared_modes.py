@@ -114,7 +114,8 @@ def test_tiles_cover_a_signal_with_many_samples(monkeypatch, shape):
 
 
 def test_the_protein_beats_soft_thresholding(measured):
-    columns = benchmark.columns_of(nmr.read(measured("protein-15n-trosy")))[:, 950:1110]
+    name = "protein-15n-trosy"
+    columns = benchmark.columns_of(nmr.read(measured(name)), name)[:, 75:235]
     mask = schedule(96, 24, seed=7)
     signal = jh.reconstruct(columns, mask[:, None], axes=0, neighbors=2).signal
     strong = benchmark.strongest(columns)
