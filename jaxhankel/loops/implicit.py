@@ -1,8 +1,9 @@
 """Derivatives of a converged solve, from its fixed point rather than its steps.
 
-If v = F(v, θ) then dv = (I − ∂F/∂v)⁻¹ (∂F/∂θ) dθ. The inverse is summed as a geometric series,
-which converges as fast as the solver did and stores nothing of its steps. The rule uses v with its
-own derivative, so it can be differentiated in its turn.
+If v = F(v, θ) then dv = (I − ∂F/∂v)⁻¹ (∂F/∂θ) dθ. The inverse is a Krylov solve, which stores
+nothing of the solver's steps. The geometric series would not do: a weak mode can put eigenvalues of
+∂F/∂v near 1 or outside the unit circle. The rule uses v with its own derivative, so it can be
+differentiated in its turn.
 """
 
 import functools
@@ -16,32 +17,29 @@ from jax.flatten_util import ravel_pytree
 from jax.tree_util import Partial
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import epsilon, over_real, relative_error, select
+from jaxhankel.linalg.krylov import bicgstab
+from jaxhankel.linalg.numerics import epsilon, relative_error, select
 from jaxhankel.linalg.undefined import without_derivative
 from jaxhankel.loops.inputs import Prepared, is_traced
 from jaxhankel.loops.progress import Progress, for_step
 from jaxhankel.loops.solution import Solution, Status
 from jaxhankel.operators.sampling import Samples
-from jaxhankel.solvers.anderson import History, empty_history, mixture, remember
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.wrappers.base import Wrapper, with_signal
-from jaxhankel.support import control
 from jaxhankel.support.closures import with_open_closure
 from jaxhankel.support.rules import with_rule
 
 # A signal that is further than this from the fixed point does not have its derivative.
 _NEAR = 1e-3
-# The series ends at a tenth of the solve's last change, and has failed if it cannot get under this.
-_ROUGHEST_TERM = 1e-4
-# It may take twice the solve's `max_iter` terms, and at least this many.
-_FEWEST_TERMS = 150
-# Mixing this many terms needs a third fewer, and sums a series that would grow by itself.
-_MEMORY, _RIDGE = 4, 1e-7
+# The linear solve ends at the solve's last change, and has failed above this.
+_ROUGHEST_RESIDUAL = 1e-4
+# It may take twice the solve's `max_iter` products, and at least this many.
+_FEWEST_PRODUCTS = 150
 
 
-class _Series(NamedTuple):
+class _Limits(NamedTuple):
     tolerance: Array
-    most_terms: Array
+    most_products: Array
 
 
 def differentiable(
@@ -67,10 +65,10 @@ def differentiable(
     if is_traced(closed_over):
         step = with_open_closure(_step, equation[0], *given)
     exists = failed | _has_settled(solver, progress) & solver.has_derivative(state)
-    tolerance = jnp.clip(progress.change / 10, epsilon(progress.change) ** 0.7, _ROUGHEST_TERM)
-    terms = jnp.maximum(2 * jnp.asarray(max_iter, float), _FEWEST_TERMS)
-    series = _Series(tolerance, jnp.where(exists & ~failed, terms, 0))
-    signal = _fixed(equation[0], step, given, series, order=1)[0]
+    tolerance = jnp.clip(progress.change, epsilon(progress.change) ** 0.7, _ROUGHEST_RESIDUAL / 2)
+    products = jnp.maximum(2 * jnp.asarray(max_iter, float), _FEWEST_PRODUCTS)
+    limits = _Limits(tolerance, jnp.where(exists & ~failed, products, 0))
+    signal = _fixed(equation[0], step, given, limits, order=1)[0]
 
     def derived(value: Array, like: Array, exists: ArrayLike = exists) -> Array:
         like = without_derivative(jnp.where(failed, 0, like), ~jnp.asarray(exists))
@@ -104,7 +102,7 @@ def _step(variables: tuple, solver: Solver, samples: Samples, state: Any, layer:
 
 
 @with_rule
-def _fixed(variables: tuple, step: Partial, given: tuple, series: _Series, *, order: int) -> tuple:
+def _fixed(variables: tuple, step: Partial, given: tuple, limits: _Limits, *, order: int) -> tuple:
     """Variables for which step(variables, *given) = variables, with the derivative that follows."""
     return variables
 
@@ -114,7 +112,7 @@ def _fixed_jvp(primals: tuple, tangents: tuple, order: int) -> tuple[tuple, tupl
     if order > 2:
         raise NotImplementedError("solve has first and second derivatives only: use unroll")
     variables = _fixed(*primals, order=order + 1)
-    _, step, (solver, samples, *frozen), series = primals
+    _, step, (solver, samples, *frozen), limits = primals
 
     def from_given(step: Partial, solver: Solver, samples: Samples) -> tuple:
         return step(variables, solver, samples, *frozen)
@@ -122,31 +120,17 @@ def _fixed_jvp(primals: tuple, tangents: tuple, order: int) -> tuple[tuple, tupl
     _, push = jax.jvp(from_given, (step, solver, samples), (tangents[1], *tangents[2][:2]))
     _, jacobian = jax.linearize(lambda v: step(v, solver, samples, *frozen), variables)
     flat, unravel = ravel_pytree(push)
-    solve = functools.partial(_sum_series, series)
+    solve = functools.partial(_invert, limits)
     moved = lax.custom_linear_solve(
         lambda v: v - ravel_pytree(jacobian(unravel(v)))[0], flat, solve, solve
     )
     return variables, unravel(moved)
 
 
-def _sum_series(series: _Series, apply: Callable[[Array], Array], b: Array) -> Array:
-    """Solve apply(v) = b by Richardson's iteration with Anderson mixing. NaN if it fails."""
-
-    def add_term(carry: tuple[Array, History, Array]) -> tuple[Array, History, Array]:
-        v, history, _ = carry
-        term = unit_b - apply(v)
-        history, _ = remember(history, v + term, term)
-        return mixture(history, v + term, _RIDGE), history, relative_error(v + term, v)
-
-    def goes_on(carry: tuple[Array, History, Array]) -> Array:
-        _, history, change = carry
-        return (change > series.tolerance) & (history.length < series.most_terms)
-
-    size = jnp.abs(b).max()  # a cotangent has the scale of the data squared, and is squared again
-    unit_b = over_real(b, jnp.where(size > 0, size, 1))
-    first = unit_b, empty_history(b, _MEMORY), jnp.ones_like(series.tolerance)
-    v, _, change = control.while_loop(goes_on, add_term, first)
-    return jnp.where((change <= _ROUGHEST_TERM) | (series.most_terms == 0), size * v, jnp.nan)
+def _invert(limits: _Limits, apply: Callable[[Array], Array], b: Array) -> Array:
+    """Solve apply(v) = b. NaN if that fails."""
+    v, miss = bicgstab(apply, b, *limits)
+    return jnp.where((miss <= _ROUGHEST_RESIDUAL) | (limits.most_products == 0), v, jnp.nan)
 
 
 @with_rule

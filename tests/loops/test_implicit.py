@@ -127,3 +127,11 @@ def test_a_history_passes_debug_nans():
     with jax.debug_nans(True):
         solution = jh.solve(jh.FIHT(2), Y, MASK, history=True)
     assert solution.iterations < 500 and solution.history[-1] == solution.residual
+
+
+def test_an_ill_conditioned_fixed_point_has_its_derivative():
+    """Two of these modes nearly cancel, and the geometric series of the step's Jacobian stalls."""
+    x, mask, _, _ = numpy_baseline.problem(127, 6, 64, seed=237)
+    # The solution scales with the samples, so along them its energy has a known slope.
+    gradient = jax.jit(jax.grad(lambda y: solved(jh.FIHT(6), y, mask, tol=1e-5)))(x)
+    assert np.sum(gradient * x).real == pytest.approx(2 * np.sum(abs(x) ** 2), rel=1e-3)
