@@ -1,6 +1,6 @@
 """Measured NMR against iterative soft thresholding: `python -m benchmarks.nmr [PART ...]`.
 
-The parts are `errors`, `columns` and `time`; by default all run.
+The parts are `errors`, `more` (other schedules), `columns` and `time`; by default all run.
 """
 
 import os
@@ -143,6 +143,11 @@ def compare_time() -> None:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    parts = {"errors": compare_errors, "columns": compare_columns, "time": compare_time}
+    parts = {
+        "errors": compare_errors,
+        "more": lambda: compare_errors(CASES[:3], range(5, 20)),
+        "columns": compare_columns,
+        "time": compare_time,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

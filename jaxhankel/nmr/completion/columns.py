@@ -17,6 +17,8 @@ from jaxhankel.reconstruction.bayes.shared_modes import quiet_noise
 # The window is divided out afterwards, which magnifies errors by up to the inverse of this.
 WINDOW_FLOOR = 0.2
 _NOISE_COLUMNS = 64
+# No column is empty if the quietest have this many times the power of the FID's end.
+_CROWD = 2.0
 
 
 class Columns:
@@ -67,13 +69,18 @@ class Columns:
             spectra[plane, point] = self._spectra(pathways * self._signs(time))
         self._direction = _causal_direction(spectra[0, :, 0]) if self._transformed else 1
         spectra = spectra[..., :: self._direction]
-        self.window = np.ones(size) if self._transformed else self._matched_window(spectra)
+        self.window, crowded = np.ones(size), False
+        if not self._transformed:
+            decay, quiet = self._decay(spectra), self.quiet_power(spectra[0, :, 0]) / size
+            # Many lines at few points pass for noise, but noise does not decay.
+            crowded = quiet > _CROWD * decay[-1]
+            self.window = _matched_window(decay, min(quiet, decay[-1]) if crowded else quiet, size)
         self.turn = phase_ramp(direct_phase(spectra) if self._folds else (0, 0), size)
         shape = (len(counts), len(self.senses), places.shape[1], self.density * size)
         self.values = np.zeros(shape, complex)
         for plane, point in acquired:
             self.values[plane, :, point] = self._fold(spectra[plane, point])
-        self.noise = self.quiet_power(self.values[0, 0])
+        self.noise = 0.0 if crowded else self.quiet_power(self.values[0, 0])
 
     @property
     def noise_gain(self) -> float:
@@ -157,16 +164,12 @@ class Columns:
         """A whole first point would lift the baseline. A filter or a transform has halved it."""
         return 1.0 if self.experiment.delay or self._transformed else 0.5
 
-    def _matched_window(self, spectra: np.ndarray) -> np.ndarray:
-        """Weights along the direct axis that fall as the signal gives way to noise."""
-        size, ramp = spectra.shape[-1], self.experiment.ramp
-        noise = self.quiet_power(spectra[0, :, 0]) / size
-        fids = fft.ifft(spectra[0, self.weights[0] > 0, 0])[:, : size - ramp]
+    def _decay(self, spectra: np.ndarray) -> np.ndarray:
+        """The power along the direct axis, smoothed and made to fall."""
+        size = spectra.shape[-1]
+        fids = fft.ifft(spectra[0, self.weights[0] > 0, 0])[:, : size - self.experiment.ramp]
         power = ndimage.gaussian_filter1d(np.mean(np.abs(fids) ** 2, 0), size / 32)
-        share = np.sqrt(np.maximum(1 - noise / np.maximum(np.minimum.accumulate(power), 1e-300), 0))
-        if share[0] < 0.5:  # The signal never stands far enough above the noise to show its decay.
-            return np.ones(size)
-        return np.pad(WINDOW_FLOOR + (1 - WINDOW_FLOOR) * share / share[0], (0, ramp), "edge")
+        return np.maximum(np.minimum.accumulate(power), 1e-300)
 
     def _signs(self, times: np.ndarray) -> np.ndarray:
         """States-TPPI inverts every second point."""
@@ -182,6 +185,15 @@ class Columns:
     def _by_plane(self, array: np.ndarray) -> np.ndarray:
         series = self.experiment.series
         return array[None] if series is None else np.moveaxis(array, series, 0)
+
+
+def _matched_window(decay: np.ndarray, noise: float, size: int) -> np.ndarray:
+    """Weights along the direct axis that fall as the signal gives way to noise."""
+    share = np.sqrt(np.maximum(1 - noise / decay, 0))
+    if share[0] < 0.5:  # The signal never stands far enough above the noise to show its decay.
+        return np.ones(size)
+    window = WINDOW_FLOOR + (1 - WINDOW_FLOOR) * share / share[0]
+    return np.pad(window, (0, size - len(window)), "edge")
 
 
 def _causal_direction(spectra: np.ndarray) -> int:

@@ -26,13 +26,16 @@ OVERSAMPLING = 3
 MAX_ROUNDS = 60
 # The noise has stopped falling when a round keeps this much of its variance. Rounds after that
 # sharpen the lines, but too many fit noise.
-SETTLE, SETTLED_ROUNDS = 0.8, 7
+SETTLE, SETTLED_ROUNDS = 0.8, 10
 # How many modes, and how many samples, the prior guesses at B and at N are worth.
 PRIOR_MODES, PRIOR_SAMPLES = 30.0, 30.0
 # The weight of the odds against a frequency holding a mode.
-PENALTY = 2.0
+PENALTY = 3.0
 # How strongly a mode is favoured for a common damping, a busy band and the common phase.
-DAMPING_PULL, BAND_PULL, PHASE_PULL = 0.25, 0.1, 0.1
+DAMPING_PULL, BAND_PULL, PHASE_PULL = 0.25, 0.25, 0.1
+# Lines too weak to find lie around those found. Each round spreads this share of a power, up to
+# the least that could be found, over a band of this width in cycles.
+SEEPAGE, BAND = 0.1, 1 / 15
 # The least and greatest share of the power first put down to noise. Too high a start hides
 # crowded lines; too low a one finds lines in noise.
 FIRST_NOISE = (0.1, 0.5)
@@ -150,6 +153,7 @@ def fit_modes(window: Window, prior: Prior, grid: tuple[int, ...]) -> Fit:
         odds = jnp.maximum(2 * size / (determined + 2), 1)
         bar = 1 + PENALTY * jnp.log(odds) / jnp.sqrt(witnesses)
         powers = state.powers * (shown**2).sum(0) / (planes * bar * expected) * _company(use)
+        powers += SEEPAGE * _blur(jnp.minimum(powers, 1 / expected), BAND * len(prior.turn))
 
         likeness, noise = _covariances(fit, prior.likeness, count)
         level = jnp.log(noise.diagonal()).mean()
@@ -211,7 +215,7 @@ def _covariances(fit: _Posterior, guess: Array, count: Array) -> tuple[Array, Ar
 def _company(use: Array) -> Array:
     """A factor near 1 for a mode like those in use: lines are alike, and they cluster."""
     use = use / use.max()
-    bands = _blur(use.sum((0, 1)), use.shape[-1] / 15)
+    bands = _blur(use.sum((0, 1)), BAND * use.shape[-1])
     dampings, phases = use.sum((0, 2))[:, None], use.sum((1, 2))[:, None, None]
     return (
         (bands * bands.sum() / (bands**2).sum() + 0.05) ** BAND_PULL
@@ -228,8 +232,8 @@ def _count_lines(use: Array) -> Array:
 
 
 def _blur(x: Array, width: float) -> Array:
-    """A Gaussian mean around a circle."""
-    kernel = np.exp(-2 * (np.pi * width * np.fft.fftfreq(len(x))) ** 2)
+    """A Gaussian mean around the circle of the last axis."""
+    kernel = np.exp(-2 * (np.pi * width * np.fft.fftfreq(x.shape[-1])) ** 2)
     return jnp.maximum(ifft(fft(x) * kernel.astype(x.dtype)).real, 0)
 
 

@@ -16,6 +16,8 @@ def direct_phase(spectra: np.ndarray) -> tuple[float, float]:
     power, product = np.zeros(size), np.zeros(size, complex)
     for point in spectra.reshape(-1, *spectra.shape[-2:]):
         smooth = fft.fft(fft.ifft(point) * window)
+        # The first point must not outvote the rest: there peaks of one sign merge into a plateau.
+        smooth /= np.linalg.norm(smooth) + 1e-300
         power += np.sum(np.abs(smooth) ** 2, 0)
         product += np.sum(smooth * smooth[::-1], 0)
     floor = 1e-9 * power.max() + 1e-300

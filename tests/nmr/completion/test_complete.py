@@ -3,6 +3,8 @@ import dataclasses
 import numpy as np
 import pytest
 
+from benchmarks import numpy_baseline
+from benchmarks.nmr_simulated import as_rows, axes_of, draw_lines
 from jaxhankel import plot
 from jaxhankel.io import nmr
 from jaxhankel.nmr.completion.columns import Columns
@@ -144,3 +146,23 @@ def test_contours_run_from_high_ppm_to_low(tmp_path, modes):
     if modes:
         outline = ax.collections[0].get_paths()[0].vertices
         np.testing.assert_allclose(np.median(outline, 0), SHIFTS[0, :2], atol=0.5)
+
+
+def test_a_crowd_of_one_sign_with_no_empty_column_beats_soft_thresholding():
+    """As in an extracted amide region. At the first point the peaks merge into a plateau."""
+    rng, noise = np.random.default_rng(0), 0.1
+    indirect, direct = draw_lines(rng, 40, 60, 3), draw_lines(rng, 48, 60, 8)
+    rows = as_rows(indirect) * rng.uniform(0.2, 1, 60) @ direct.T
+    rows = rows + rng.normal(0, noise, (*rows.shape, 2)) @ [1, 1j]
+    full = nmr.Experiment(rows, np.ones(40, int), axes_of("15N"))
+    mask = numpy_baseline.schedule(40, 16, seed=0)
+
+    columns = Columns(full.undersample(mask))
+    assert abs(np.angle(columns.turn[24] ** 2)) < 0.6
+    assert columns.noise < 4 * (noise * columns.noise_gain) ** 2
+
+    def absorption(data):
+        return (np.fft.fft(data).real.reshape(40, 2, -1).mT @ [1, 1j])[1:]
+
+    truth, found = absorption(rows), absorption(nmr.complete(full.undersample(mask)).signal.data)
+    assert error(found, truth) < 0.8 * error(numpy_baseline.ist(truth, mask[1:], floor=0.03), truth)
