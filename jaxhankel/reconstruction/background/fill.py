@@ -1,6 +1,7 @@
 """Fit lines and background in turn, and krige the gaps with backgrounds of several orders."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -33,6 +34,8 @@ _COLOUR = 2.0
 _HOPELESS = 15.0
 # Taking a line out of a random walk seldom gains this much.
 _TREND_PRICE = 8.0
+# A record with this many lines, such as a tide, has fainter ones too. They pay a lower surcharge.
+_MANY_LINES, _FAINT_SURCHARGE = 10, 1.0
 
 
 def fill_on_background(samples: Measured, rank: int | None, to_beat: float) -> Outcome | None:
@@ -67,6 +70,9 @@ def fill_on_background(samples: Measured, rank: int | None, to_beat: float) -> O
     models = [(lines, backgrounds[k].process, odds[k]) for k in np.flatnonzero(odds > 0.02)]
     # Lines near the threshold come and go between rounds, so the last few rounds share the fill.
     models += [(other, best, odds.sum()) for other in earlier[-2:] if other.rank != lines.rank]
+    if len(lines.frequencies) >= _MANY_LINES:
+        total = sum(share for *_, share in models)
+        models += [(*other, total) for other in _with_faint_lines(series, lines, best, most)]
     fills = np.array([_krige(series, some, process) for some, process, _ in models])
     shares = [share for *_, share in models]
     model = np.average(fills[:, 0], 0, shares)
@@ -102,6 +108,17 @@ def _find_lines(series: Measured, order: int, most: int) -> tuple[list[Lines], B
     if not lines.sloping and (sloped := _with_trend(series, lines, background)):
         return [sloped[0]], sloped[1]
     return rounds, background
+
+
+def _with_faint_lines(
+    series: Measured, lines: Lines, process: Autoregression, most: int
+) -> Iterator[tuple[Lines, Autoregression]]:
+    """A few more rounds. Their lines are too doubtful to count in the rank, but help the fill."""
+    for _ in range(3):
+        smoother = Smoother(process, series.weights)
+        lines = revise_lines(lines, series, smoother, most, _FAINT_SURCHARGE)
+        process = fit_background(process, _less_lines(series, lines, process), steps=15).process
+        yield lines, process
 
 
 def _with_trend(

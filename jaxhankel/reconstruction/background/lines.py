@@ -75,18 +75,20 @@ def regress(
     return Regression(multiples, covariance, variance, spare)
 
 
-def revise_lines(lines: Lines, series: Measured, smoother: Smoother, most: int) -> Lines:
+def revise_lines(
+    lines: Lines, series: Measured, smoother: Smoother, most: int, surcharge: float = _SURCHARGE
+) -> Lines:
     """Try more lines, keep up to `most` that pay, and refine their frequencies."""
     terms, search = lines.terms(), math.log(lines.length)
     fit = regress(series, terms, smoother)
-    strong = _gains(fit) > search + _SURCHARGE
+    strong = _gains(fit) > search + surcharge
     harmonics = _harmonics(lines.frequencies[strong], _gains(fit)[strong], lines.length)
     peaks = _peaks(series.values - fit.multiples @ terms, smoother, 4 + len(strong) // 2)
     tried = _distinct(np.concatenate([lines.frequencies, harmonics, peaks]), series)
     tried = tried[: smoother.count // 6]
 
     # The more lines there are, the better the odds of one more.
-    price = search + _SURCHARGE - math.log(max(strong.sum(), 1))
+    price = search + surcharge - math.log(max(strong.sum(), 1))
     harmonic = (abs(tried[:, None] - harmonics) < 1.5 / lines.length).any(1)
     prices = np.where(harmonic, _HARMONIC_PRICE, price)
     fit = regress(series, Lines(lines.length, tried, sloping=True).terms(), smoother)
