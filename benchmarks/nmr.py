@@ -112,9 +112,9 @@ def compare_columns() -> None:
     for name, count in CASES:
         experiment, results = nmr.read(DATA / name), []
         columns, acquired = columns_of(experiment, name), experiment.counts > 0
-        # Far columns share nothing with the strongest, so they are left out to save time.
-        near = np.unique(strongest(columns)[:, None] + np.arange(-4, 5))
-        columns = columns[:, near[(near >= 0) & (near < columns.shape[1])]]
+        if not count:  # Far columns share nothing with the strongest, and would take minutes.
+            near = np.unique(strongest(columns)[:, None] + np.arange(-4, 5))
+            columns = columns[:, near[(near >= 0) & (near < columns.shape[1])]]
         strong = strongest(columns)
         for seed in SEEDS:
             mask = draw_mask(acquired, count, seed)
