@@ -96,8 +96,8 @@ def trials(
     import jax
 
     import jaxhankel as jh
+    from jaxhankel.support.hosts.exchange import together
     from jaxhankel.trials.comparison.solvers import BUILT_IN, built_in_names, folder_name
-    from jaxhankel.trials.hosts.exchange import together
     from jaxhankel.trials.settings import as_key
 
     names = built_in_names(solver, _SOLVERS)

@@ -12,6 +12,7 @@ import jax
 import numpy as np
 
 from jaxhankel.linalg import lapack
+from jaxhankel.linalg.numerics import power
 
 Array = Any  # of NumPy or of JAX
 
@@ -149,7 +150,7 @@ def ridge_for(amplitudes: Array, misfit: Array) -> Array:
 
     It keeps two modes from meeting with huge opposite amplitudes just to fit noise.
     """
-    return misfit / (1 + abs(amplitudes) ** 2)
+    return misfit / (1 + power(amplitudes))
 
 
 def gauss_newton(fit: Fit, caution: Array, data: Observations) -> tuple[Fit, Array]:
@@ -174,7 +175,7 @@ def gauss_newton(fit: Fit, caution: Array, data: Observations) -> tuple[Fit, Arr
     trial = project(moved, guess, fit.active, fit.damped, ridge, data)
 
     def cost(f: Fit) -> Array:
-        return f.misfit * data.count + ridge @ abs(f.amplitudes) ** 2
+        return f.misfit * data.count + ridge @ power(f.amplitudes)
 
     return trial, 1 - cost(trial) / (cost(fit) + np.finfo(ridge.dtype).tiny)
 
@@ -224,7 +225,7 @@ def description_length(fit: Fit, data: Observations) -> Array:
     modes = fit.amplitudes[:, None] * fit.atoms
     energy = (modes.real**2).sum(1) + (0 if data.real else (modes.imag**2).sum(1))
     variance = noise_variance(fit, data)
-    precision = xp.log1p((energy + abs(fit.amplitudes) ** 2) / variance)
+    precision = xp.log1p((energy + power(fit.amplitudes)) / variance)
     places = xp.where(unpaired(fit.exponents, data), 10, math.prod(data.shape))
     place = _SURCHARGE + xp.log(places.astype(variance.dtype))
     price = fit.active * place + parameter_counts(fit, data) / 2 * (precision - 1)

@@ -57,9 +57,13 @@ def _eager(x: Array, *, kernel: Kernel) -> list[Array]:
     return kernel(x)
 
 
+def _without_mesh() -> Any:
+    return jax.sharding.use_abstract_mesh(AbstractMesh((), ()))
+
+
 @functools.cache
 def _results(kernel: Kernel, shape: tuple[int, ...], dtype: Any) -> Any:
-    with jax.sharding.use_abstract_mesh(AbstractMesh((), ())):
+    with _without_mesh():
         run = functools.partial(_on_one_device, kernel, None)
         return jax.eval_shape(run, jax.ShapeDtypeStruct(shape, dtype))
 
@@ -102,9 +106,13 @@ def _on_each_device(kernel: Kernel, local: Callable[[Array], tuple], x: Array) -
     lanes = x.ndim - kernel.axes
     shapes = [x.shape, *(result.shape for result in _results(kernel, x.shape, x.dtype))]
 
+    def on_a_shard(x: Array) -> tuple:
+        with _without_mesh():  # the caller's explicit axes mean nothing on one device
+            return local(x)
+
     def partition(mesh: Any, operands: Any, _: Any) -> tuple:
         by_lane = NamedSharding(mesh, PartitionSpec(*tuple(operands[0].sharding.spec)[:lanes]))
-        return mesh, local, (by_lane,) * (len(shapes) - 1), (by_lane,)
+        return mesh, on_a_shard, (by_lane,) * (len(shapes) - 1), (by_lane,)
 
     cores = [[f"a{k}_{i}" for i in range(len(shape) - lanes)] for k, shape in enumerate(shapes)]
     operand, *results = (" ".join(["...", *core]) for core in cores)

@@ -18,8 +18,8 @@ from jaxhankel.linalg.numerics import Shape
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.signals.problems import add_noise, random_problem, separate
 from jaxhankel.signals.synthesis import as_shape, synthesize
+from jaxhankel.support.hosts.exchange import together
 from jaxhankel.trials.grid import Point, checked_axis
-from jaxhankel.trials.hosts.exchange import together
 from jaxhankel.trials.lineup import Solvers, given_only_the_rank
 from jaxhankel.trials.problems import Layout, Posed, Problems
 from jaxhankel.trials.running import sweep

@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 import numpy as np
 from tqdm import tqdm
 
-from jaxhankel.trials.hosts.exchange import Hosts
+from jaxhankel.support.hosts.exchange import Hosts
 from jaxhankel.trials.plan import Plan
 from jaxhankel.trials.records import Ledger, blank_records
 from jaxhankel.trials.storage.folder import Folder

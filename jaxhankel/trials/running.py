@@ -13,8 +13,8 @@ from tqdm import tqdm
 from jaxhankel.loops.batching.batch import check_batch_options
 from jaxhankel.loops.progress import Stopping
 from jaxhankel.support.arguments import positive, share
+from jaxhankel.support.hosts.exchange import Hosts, together
 from jaxhankel.trials.grid import Grid, checked_axes
-from jaxhankel.trials.hosts.exchange import Hosts, together
 from jaxhankel.trials.lineup import Solvers, line_up, warn_of_low_ranks
 from jaxhankel.trials.metrics import Metric, checked_metrics
 from jaxhankel.trials.plan import SECONDS, Plan

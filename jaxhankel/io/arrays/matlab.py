@@ -80,7 +80,7 @@ def _load(opener: Opener, name: str, matlab_class: str) -> np.ndarray:
     from scipy.io import loadmat
 
     with opener() as file, _unless_damaged():
-        stored = loadmat(file, variable_names=[name])[name]
+        stored = loadmat(file, variable_names=[name], spmatrix=False)[name]
     array: np.ndarray = stored.toarray() if hasattr(stored, "toarray") else stored
     # MATLAB stores whole-numbered doubles, and logicals, as small integers.
     dtype = {"logical": bool, "double": float}.get(matlab_class)

@@ -7,8 +7,9 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import lax
-from jax.experimental import multihost_utils
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxhankel.support.hosts.exchange import together
 
 _AXIS = "problems"
 
@@ -47,18 +48,20 @@ def on_every_device(tree: Any) -> Any:
 
 
 def from_first_host(data: bytes) -> bytes:
-    """The first host's bytes, on every host. As numbers they would be cut without x64."""
-    if jax.process_count() == 1:
-        return data
-    length = int(multihost_utils.broadcast_one_to_all(np.int32(len(data))))
-    sent = np.frombuffer(data.ljust(length + 1)[: length + 1], np.uint8)  # never empty
-    return np.asarray(multihost_utils.broadcast_one_to_all(sent), np.uint8).tobytes()[:length]
+    """The first host's bytes, on every host."""
+    return _from_every_host(data if jax.process_index() == 0 else b"")[0]
 
 
 def on_any_host(condition: bool) -> bool:
+    return b"\1" in _from_every_host(bytes([condition]))
+
+
+def _from_every_host(data: bytes) -> list[bytes]:
+    """Not by a collective: on a CPU with several devices, two of those in a row can deadlock."""
     if jax.process_count() == 1:
-        return condition
-    return bool(multihost_utils.process_allgather(np.int32(condition)).any())
+        return [data]
+    with together(saves=False) as hosts:
+        return hosts.gather(data)
 
 
 def _mesh() -> Mesh:

@@ -101,10 +101,14 @@ class IRLS(Solver):
         def balance(x: Array) -> Array:
             return missing * reweight(x, self._pencil, -1)
 
+        pull = -balance(weight.normal(signal))
+        # Inside `shard_map`, JAX 0.12's `cg` needs tolerances that vary as the data do.
+        zero = jnp.zeros_like(pull.real, shape=())
         move, _ = cg(
             lambda x: balance(weight.normal(balance(x))),
-            -balance(weight.normal(signal)),
-            tol=self.cg_tol,
+            pull,
+            tol=zero + self.cg_tol,
+            atol=zero,
             maxiter=self.cg_steps,
         )
         return signal + balance(move)

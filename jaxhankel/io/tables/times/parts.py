@@ -214,7 +214,7 @@ def _days(numbers: dict[str, np.ndarray]) -> list[str]:
         years = years + 100 * (years < first) + (1900 if first >= 50 else 2000)
     if "yearday" in whole:
         starts = (years - 1970).astype("datetime64[Y]").astype("datetime64[D]")
-        return list(map(str, starts + whole["yearday"] - 1))
+        return list(map(str, starts + (whole["yearday"] - 1).astype("timedelta64[D]")))
     months = whole["month"] if "month" in whole else 3 * whole["quarter"] - 2
     days = [f"-{day:02}" for day in whole["day"]] if "day" in whole else [""] * len(years)
     return list(map("{}-{:02}{}".format, years, months, days))

@@ -1,8 +1,8 @@
 """Sharing work between the processes that `jax.distributed` has joined.
 
-Trials are independent, so each process solves its share on its own devices. They meet only to swap
-finished records, through the key-value store of JAX's coordinator. That needs no shared file
-system and, unlike a collective, can wait for any time and can hear that another process has failed.
+Processes swap finished trials and checkpoints through the key-value store of JAX's coordinator.
+That needs no shared file system and, unlike a collective, can wait for any time and can hear that
+another process has failed.
 """
 
 import contextlib
@@ -18,7 +18,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxhankel.trials.hosts.preemption import Terminated, deferring_sigterm
+from jaxhankel.support.hosts.preemption import Terminated, deferring_sigterm
 
 # Set for good by a process that gets SIGTERM: during a sweep, and by JAX's handler at other times.
 _NOTICES = ("jaxhankel/terminated", "RECEIVED_PREEMPTION_NOTICE")

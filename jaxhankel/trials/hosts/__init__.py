@@ -1,1 +1,0 @@
-"""Sharing a sweep between processes, and stopping them together."""
