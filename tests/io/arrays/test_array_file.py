@@ -141,7 +141,9 @@ def test_a_sparse_mask_is_used_and_stays_sparse(tmp_path, dtype):
     )
     np.testing.assert_array_equal(file.signals["y"], GAPPY.reshape(3, 4))
     file.write(tmp_path / "b.mat", {"y": PLANE})
-    np.testing.assert_array_equal(loadmat(tmp_path / "b.mat")["mask"].toarray(), SEEN)
+    np.testing.assert_array_equal(
+        loadmat(tmp_path / "b.mat", spmatrix=False)["mask"].toarray(), SEEN
+    )
 
 
 @pytest.mark.parametrize("name", ["a.npz", "a.mat"])
