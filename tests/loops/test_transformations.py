@@ -13,8 +13,9 @@ from tests.loops.transformations import SOLVERS
 SHARDINGS = ["automatic", "explicit", "shard_map"]
 WITH_FIXED_POINT = ["IHT", "FIHT", "PowerFIHT", "SoftFIHT", "Anderson", "Robust"]
 TABLE = [
-    *((kind, "solve", name) for name in SOLVERS for kind in ["vmap", *SHARDINGS]),
-    *((kind, "unroll", "FIHT") for kind in SHARDINGS),
+    # Each sharded cell is a vmap, checked against one problem at a time.
+    *((kind, "solve", name) for name in SOLVERS for kind in SHARDINGS),
+    *((kind, "unroll", "FIHT") for kind in ["vmap", *SHARDINGS]),
     *(("derivatives", "solve", name) for name in SOLVERS if name in WITH_FIXED_POINT),
     *(("derivatives", "unroll", name) for name in SOLVERS),
 ]
