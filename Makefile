@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile
+PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 # The paper's operators, a solve, and the tests that compile little.
 QUICK := tests/test_promises.py tests/operators/test_hankel.py tests/loops/test_solve.py \
 	tests/signals tests/io tests/nmr/files tests/plot tests/solvers/test_protocol.py \

@@ -27,6 +27,17 @@ settings.register_profile("quick", max_examples=12, deadline=None, derandomize=T
 settings.load_profile("quick")
 
 DATA = ROOT.parent / "shared" / "data"
+LONGEST = ("test_transformations", "test_notebooks", "test_docs", "test_implicit")
+SHORTEST = ("io", "signals", "plot")
+
+
+def pytest_collection_modifyitems(items):
+    """Long files first and short ones last, so that the workers finish together."""
+
+    def turn(item):
+        return item.path.stem not in LONGEST, item.path.relative_to(ROOT).parts[1] in SHORTEST
+
+    items.sort(key=turn)
 
 
 @pytest.fixture(scope="session", autouse=True)
