@@ -13,9 +13,8 @@ from tests.loops.transformations import SOLVERS
 SHARDINGS = ["automatic", "explicit", "shard_map"]
 WITH_FIXED_POINT = ["IHT", "FIHT", "PowerFIHT", "SoftFIHT", "Anderson", "Robust"]
 TABLE = [
-    # Each sharded cell is a vmap, checked against one problem at a time.
-    *((kind, "solve", name) for name in SOLVERS for kind in SHARDINGS),
-    *((kind, "unroll", "FIHT") for kind in ["vmap", *SHARDINGS]),
+    *((kind, "solve", name) for name in SOLVERS for kind in ["vmap", *SHARDINGS]),
+    *((kind, "unroll", "FIHT") for kind in SHARDINGS),
     *(("derivatives", "solve", name) for name in SOLVERS if name in WITH_FIXED_POINT),
     *(("derivatives", "unroll", name) for name in SOLVERS),
 ]
