@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.linalg.numerics import divide, epsilon, over_real
+from jaxhankel.linalg.numerics import divide, epsilon, over_real, relative_norm
 from jaxhankel.support import control
 
 
@@ -29,7 +29,7 @@ def bicgstab(
     b = over_real(b, jnp.where(size > 0, size, 1))
 
     def relative(vector: Array) -> Array:
-        return jnp.sqrt(divide(_dot(vector, vector), _dot(b, b)))
+        return relative_norm(_dot(vector, vector), _dot(b, b))
 
     def improve(old: _Iterate) -> _Iterate:
         """Conjugate and steepest steps take turns, so that `apply` is compiled once."""

@@ -130,7 +130,7 @@ def test_a_history_passes_debug_nans():
 
 
 def test_an_ill_conditioned_fixed_point_has_its_derivative():
-    """Two of these modes nearly cancel, and the geometric series of the step's Jacobian stalls."""
+    """On this problem the geometric series of the step's Jacobian stalls."""
     x, mask, _, _ = numpy_baseline.problem(127, 6, 64, seed=237)
     # The solution scales with the samples, so along them its energy has a known slope.
     gradient = jax.jit(jax.grad(lambda y: solved(jh.FIHT(6), y, mask, tol=1e-5)))(x)

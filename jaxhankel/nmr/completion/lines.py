@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from jaxhankel.linalg import lapack
 from jaxhankel.linalg.fourier.dft import fft
+from jaxhankel.linalg.numerics import power
 from jaxhankel.nmr.completion.window import Fit, Window, detection_bar, smooth_columns
 from jaxhankel.support.control import while_loop
 from jaxhankel.support.settings import own_settings
@@ -70,7 +71,7 @@ def fit_lines(window: Window, senses: Array, grid: tuple[int, ...], capacity: in
 
     def unexplained(residual: Array, lines: _Lines) -> Array:
         spare = jnp.maximum(count - lines.live.sum() * (1 + len(grid) / witnesses / 2), count / 4)
-        return _power(residual).sum(2).mean((0, 1)) / spare + eps**1.2
+        return power(residual).sum(2).mean((0, 1)) / spare + eps**1.2
 
     def improve(lines: _Lines) -> _Lines:
         fit = solve(lines)
@@ -82,7 +83,7 @@ def fit_lines(window: Window, senses: Array, grid: tuple[int, ...], capacity: in
         rates = (lines.rates + step).at[0].max(0)
 
         spread = jnp.diagonal(fit.inverse, axis1=2, axis2=3).real[..., None]
-        worth = ((_power(fit.amplitudes @ smoothing) / spread).mean((0, 1)) / level).max(1)
+        worth = ((power(fit.amplitudes @ smoothing) / spread).mean((0, 1)) / level).max(1)
         worth = jnp.where(lines.live, worth, jnp.inf)
         # Twins each look needless beside the other, so only one line goes at a time.
         dropped = (jnp.arange(capacity) == worth.argmin()) & (worth < KEEP * bar)
@@ -112,7 +113,7 @@ def fit_lines(window: Window, senses: Array, grid: tuple[int, ...], capacity: in
     fit = solve(lines)
     noise = unexplained(fit.residual, lines)
     # In the columns that a line does not reach, its amplitude is noise.
-    energy = (_power(fit.amplitudes) * _power(fit.atoms).sum(2)[..., None]).mean((0, 1)) / noise
+    energy = (power(fit.amplitudes) * power(fit.atoms).sum(2)[..., None]).mean((0, 1)) / noise
     energy = energy @ _nearby(width).astype(real)
     amplitudes = fit.amplitudes * jnp.maximum(1 - (1.5 / (energy + eps)) ** 2, 0)
     everywhere = jnp.asarray(np.indices(grid).reshape(len(grid), -1).T / grid, real)
@@ -159,13 +160,13 @@ def _peaks(
     norms = jnp.sqrt(jnp.sum(envelope**2 * window.weights, 1, keepdims=True)) + 1e-9
     weighted = residual * (envelope / norms)[:, None, :, None]
 
-    def power(values: Array, times: Array) -> Array:
+    def periodogram(values: Array, times: Array) -> Array:
         """Time runs backwards where a pathway turns against the lines, which lines the peaks up."""
         spread = jnp.zeros((values.shape[1], *fine), values.dtype)
-        return _power(fft(spread.at[:, *times.T].add(values.T), len(grid)))
+        return power(fft(spread.at[:, *times.T].add(values.T), len(grid)))
 
     times = window.times[:, None] * senses.astype(int)[:, None]
-    heights = jax.vmap(jax.vmap(power))(weighted, times).mean((0, 1)).max(0)
+    heights = jax.vmap(jax.vmap(periodogram))(weighted, times).mean((0, 1)).max(0)
     nearby = heights
     for axis in range(len(grid)):
         nearby = jnp.maximum(nearby, jnp.maximum(*(jnp.roll(nearby, k, axis) for k in (1, -1))))
@@ -187,7 +188,3 @@ def _invert(gram: Array) -> Array:
 
 def _adjoint(matrix: Array) -> Array:
     return matrix.conj().mT
-
-
-def _power(x: Array) -> Array:
-    return x.real**2 + x.imag**2
