@@ -7,8 +7,8 @@ import argparse
 
 import jax
 
-from benchmarks import batch, timing
 from benchmarks.common import print_table
+from benchmarks.speed import batch, timing
 from jaxhankel.support.storage import atomic_path
 
 

@@ -13,8 +13,8 @@ import jax
 import numpy as np
 
 import jaxhankel as jh
-from benchmarks.batch import STOPPING, draw
 from benchmarks.common import FAST, SOLVERS, best_time, peak_gigabytes, print_table
+from benchmarks.speed.batch import STOPPING, draw
 from jaxhankel.support.storage import atomic_path
 
 CHECKED = 64

@@ -7,7 +7,7 @@ import pytest
 
 import jaxhankel as jh
 from benchmarks.numpy_baseline import problem, relative_error
-from benchmarks.reconstruct_synthetic import foretold, white, with_noise
+from benchmarks.reconstruct.synthetic import foretold, white, with_noise
 
 X, MASK, *_ = problem(127, 4, 50, 0)
 

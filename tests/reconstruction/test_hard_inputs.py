@@ -8,7 +8,7 @@ import pytest
 import jaxhankel as jh
 from benchmarks import recordings
 from benchmarks.numpy_baseline import ist, problem, relative_error, schedule
-from benchmarks.reconstruct_synthetic import foretold, white
+from benchmarks.reconstruct.synthetic import foretold, white
 
 T = np.arange(200)
 HALF = np.random.default_rng(0).random(200) < 0.5

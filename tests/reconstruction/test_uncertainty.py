@@ -5,7 +5,7 @@ import pytest
 
 import jaxhankel as jh
 from benchmarks.numpy_baseline import problem
-from benchmarks.reconstruct_synthetic import white
+from benchmarks.reconstruct.synthetic import white
 from jaxhankel.reconstruction.uncertainty import needed_multiple, smooth_on_grid
 
 

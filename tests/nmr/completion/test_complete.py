@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import numpy_baseline
-from benchmarks.nmr_simulated import as_rows, axes_of, draw_lines
+from benchmarks.nmr.simulated import as_rows, axes_of, draw_lines
 from jaxhankel import plot
 from jaxhankel.io import nmr
 from jaxhankel.nmr.completion.columns import Columns

@@ -8,7 +8,7 @@ from statsmodels.tsa.arima_process import arma_acovf
 
 import jaxhankel as jh
 from benchmarks import recordings
-from benchmarks.reconstruct_series import straight_line
+from benchmarks.reconstruct.series import straight_line
 
 T = np.arange(600)
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import jaxhankel as jh
-from benchmarks import nmr as benchmark
+from benchmarks.nmr import measured as benchmark
 from benchmarks.numpy_baseline import problem, relative_error, schedule
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.io import nmr

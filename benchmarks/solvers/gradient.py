@@ -1,4 +1,4 @@
-"""Recovery by the gradient solvers: python -m benchmarks.gradient_solvers [--seed N]."""
+"""Recovery by the gradient solvers: python -m benchmarks.solvers.gradient [--seed N]."""
 
 import argparse
 

@@ -1,4 +1,4 @@
-"""The shipped solver against constants: python -m benchmarks.pretrained [PART ...]."""
+"""The shipped solver against constants: python -m benchmarks.learning.pretrained [PART ...]."""
 
 import argparse
 import functools

@@ -65,7 +65,7 @@ def main():
     if name := parser.parse_args().case:
         print(json.dumps(measure(name)))
         return
-    command = [sys.executable, "-m", "benchmarks.reconstruct_cost", "--case"]
+    command = [sys.executable, "-m", "benchmarks.reconstruct.cost", "--case"]
     print_table([json.loads(subprocess.check_output([*command, name])) for name in CASES])
 
 

@@ -1,6 +1,6 @@
 """Recovery from corrupt samples and from several channels, and what a channel costs.
 
-`python -m benchmarks.outliers_and_channels [recovery | time]`
+`python -m benchmarks.solvers.outliers_and_channels [recovery | time]`
 """
 
 import sys

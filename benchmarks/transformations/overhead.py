@@ -1,4 +1,4 @@
-"""What a batch's gradient costs beside its solve. `python -m benchmarks.transformations`."""
+"""A batch's gradient beside its solve: python -m benchmarks.transformations.overhead."""
 
 from functools import partial
 

@@ -1,6 +1,6 @@
 """Where a step's time goes on a CPU, from XLA's own trace of its operations.
 
-python -m benchmarks.step
+python -m benchmarks.speed.step
 """
 
 import collections

@@ -1,4 +1,4 @@
-"""Measured NMR against iterative soft thresholding: `python -m benchmarks.nmr [PART ...]`.
+"""Measured NMR against iterative soft thresholding: `python -m benchmarks.nmr.measured [PART ...]`.
 
 The parts are `errors`, `more` (other schedules), `columns` and `time`; by default all run.
 """

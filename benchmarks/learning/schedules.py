@@ -1,4 +1,4 @@
-"""Ten learned FIHT layers against constants: python -m benchmarks.learning [SETTING ...]."""
+"""Ten learned layers against constants: python -m benchmarks.learning.schedules [SETTING ...]."""
 
 import argparse
 import functools

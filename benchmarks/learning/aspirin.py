@@ -1,4 +1,4 @@
-"""Self-supervised tuning on one measured FID: python -m benchmarks.learned_aspirin [--plot F]."""
+"""Self-supervised tuning on one measured FID: python -m benchmarks.learning.aspirin [--plot F]."""
 
 import argparse
 
@@ -8,7 +8,7 @@ import optax
 import jaxhankel as jh
 from benchmarks import recordings
 from benchmarks.common import DATA, print_table
-from benchmarks.pretrained import tied_adam
+from benchmarks.learning.pretrained import tied_adam
 
 RANK, LAYERS, STEPS, BATCH, RATE = 24, 40, 50, 2, 0.3
 

@@ -1,4 +1,4 @@
-"""Simulated 3-D NMR and relaxation series: `python -m benchmarks.nmr_simulated [PART ...]`.
+"""Simulated 3-D NMR and relaxation series: `python -m benchmarks.nmr.simulated [PART ...]`.
 
 The parts are `cube`, `wide` (four times the columns) and `series`; by default all run.
 """

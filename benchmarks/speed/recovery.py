@@ -1,6 +1,6 @@
 """What PowerFIHT recovers, alone and mixed, beside FIHT on the same problems.
 
-python -m benchmarks.recovery [grid] [weak] [quick] [--seed 0]
+python -m benchmarks.speed.recovery [grid] [weak] [quick] [--seed 0]
 """
 
 import argparse

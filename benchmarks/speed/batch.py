@@ -1,6 +1,6 @@
 """`solve_batch` against a loop over the NumPy baseline, and with hopeless problems mixed in.
 
-python -m benchmarks.batch
+python -m benchmarks.speed.batch
 """
 
 import functools

@@ -1,6 +1,6 @@
 """What a gradient through FIHT costs, in time and in memory.
 
-python -m benchmarks.gradients
+python -m benchmarks.transformations.gradients
 """
 
 import jax

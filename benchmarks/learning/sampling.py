@@ -1,4 +1,4 @@
-"""A learned schedule against the usual ones: python -m benchmarks.learned_sampling."""
+"""A learned schedule against the usual ones: python -m benchmarks.learning.sampling."""
 
 import argparse
 

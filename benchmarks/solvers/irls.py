@@ -1,4 +1,4 @@
-"""IRLS on ideal modes: the rank it reaches, and a long signal. `python -m benchmarks.irls`."""
+"""The rank that IRLS reaches, and a long signal: python -m benchmarks.solvers.irls."""
 
 import jax
 import numpy as np

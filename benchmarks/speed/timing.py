@@ -1,6 +1,6 @@
 """The paper's eight timing cases, against the NumPy baseline in the same run.
 
-python -m benchmarks.timing [--problems 10] [--iht] [--double]
+python -m benchmarks.speed.timing [--problems 10] [--iht] [--double]
 """
 
 import argparse

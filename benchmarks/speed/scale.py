@@ -1,6 +1,6 @@
 """Time a step and peak memory on large problems, each in a process of its own.
 
-python -m benchmarks.scale
+python -m benchmarks.speed.scale
 """
 
 import functools

@@ -1,0 +1,1 @@
+"""`reconstruct` on simulated and measured records."""

@@ -1,0 +1,1 @@
+"""The solvers and wrappers beyond the paper's."""

@@ -1,0 +1,1 @@
+"""How quick the solvers are, and what they recover."""

@@ -1,0 +1,1 @@
+"""What Monte-Carlo trials cost."""
