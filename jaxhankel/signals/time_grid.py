@@ -31,6 +31,10 @@ class OffGrid(ValueError):
         self.row = int(row)
 
 
+class TooLarge(ValueError):
+    """A grid would have more than `MOST_POINTS`."""
+
+
 @dataclass(frozen=True)
 class Grid:
     """Where each row lies, counting from the earliest, and the time at any position."""
@@ -52,7 +56,7 @@ class Grid:
 def check_size(points: float, subject: str) -> None:
     """Refuse a grid past the limit, before any memory is spent on it."""
     if points > MOST_POINTS:
-        raise ValueError(f"{subject} {points:.3g} points; the limit is {MOST_POINTS:,}")
+        raise TooLarge(f"{subject} {points:.3g} points; the limit is {MOST_POINTS:,}")
 
 
 def number_grid(
@@ -145,6 +149,10 @@ def duration_grid(durations: pd.TimedeltaIndex, *, step: pd.Timedelta | None = N
     return replace(
         grid, time_at=lambda at: pd.TimedeltaIndex(grid.time_at(at).astype(durations.dtype))
     )
+
+
+def are_years(numbers: np.ndarray) -> bool:
+    return bool(numbers.min() >= 1500 and numbers.max() <= 2200)
 
 
 def compact_dates(numbers: np.ndarray) -> tuple[list[str], str] | None:

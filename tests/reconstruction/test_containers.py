@@ -7,13 +7,13 @@ from jaxhankel.reconstruction.containers import unwrap
 
 def fill(y, mask=None):
     """Fill each gap with -1, through the wrapping that `reconstruct` uses."""
-    array, _, _, rewrap, _ = unwrap(y, mask, None)
+    array, _, _, rewrap, *_ = unwrap(y, mask, None)
     return rewrap(np.where(np.isnan(array), -1, array))
 
 
 def test_plain_arrays_pass_through():
     y, mask = np.ones(3), np.ones(3, bool)
-    array, same_mask, axes, rewrap, _ = unwrap(y, mask, (0,))
+    array, same_mask, axes, rewrap, *_ = unwrap(y, mask, (0,))
     assert array is y and same_mask is mask and axes == (0,) and rewrap(y) is y
 
 
@@ -100,3 +100,40 @@ def test_a_sparse_series_comes_back_sparse(absent):
     pd.testing.assert_series_equal(fill(y), pd.Series([1, -1, 0, -1, 4.0]).astype(kind))
     counts = pd.Series([1, 0, 4], [0, 1, 3], "Sparse[int]")
     assert fill(counts).tolist() == [1, 0, -1, 4]
+
+
+def test_flags_are_left_and_counters_count_on():
+    hours = pd.date_range("2024-01-01 20:00", periods=30, freq="h")
+    k = np.arange(30)
+    whole = pd.DataFrame(
+        {"quality": 128 * (k % 3), "flux": np.sin(k), "on": k % 2, "n": 40 + k, "h": hours.hour},
+        hours,
+    )
+    given = whole.drop(hours[3:6])
+    expected = whole[["n", "h"]].join(given[["quality", "on", "flux"]]).fillna({"flux": -1})
+    pd.testing.assert_frame_equal(fill(given), expected[whole.columns], check_freq=False)
+    found = unwrap(given, given.flux > 0, None)
+    assert found.names == ("flux",) and found.mask.shape == (30, 1)
+    assert found.rewrap(np.ones((30, 1)), errors=True).max().tolist() == [0, 1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("name", ["weeks", "hours over summer time", "fractions", "newest first"])
+def test_a_data_array_comes_back_with_its_coordinates(name):
+    xr = pytest.importorskip("xarray")
+    coords = {"site": ["a", "b"], "time": INDEXES[name].rename("time"), "depth": ("site", [3, 8])}
+    values = np.arange(60, dtype="float32").reshape(2, 30)
+    whole = xr.DataArray(values, coords, ("site", "time"), "level", {"units": "m"})
+    given = whole.drop_isel(time=[3, 10, 11])
+    values[:, [3, 10, 11]] = -1
+    xr.testing.assert_identical(fill(given), whole)
+    found = unwrap(given, given.isel(site=0) > 0, None)
+    assert (found.axes, found.names, found.mask.sum()) == ((1,), ("a", "b"), 2 * 26)
+
+
+def test_each_axis_of_a_data_array_has_its_grid():
+    xr = pytest.importorskip("xarray")
+    y = xr.DataArray(np.ones((4, 5)), {"x": [0, 1, 3, 4], "z": [0, 0.5, 1, 2, 2.5]})
+    assert fill(y).shape == (5, 6) and (fill(y) == -1).sum() == 10
+    assert unwrap(y, None, "z").array.shape == (4, 6)
+    with pytest.raises(ValueError, match=r"the x value 3\.4.*`axes`"):
+        unwrap(y.assign_coords(x=[0, 1, 2, 3.4]), None, None)

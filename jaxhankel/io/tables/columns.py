@@ -7,9 +7,9 @@ import numpy as np
 
 from jaxhankel.io.tables.layout import PART_NAME, TIME_NAME, Layout
 from jaxhankel.io.tables.survey import Survey
-from jaxhankel.io.tables.times.numbers import are_years
+from jaxhankel.signals.roles import is_flag_or_counter
+from jaxhankel.signals.time_grid import are_years
 
-_FLAG_NAME = re.compile(r"(?i)(.*[^a-z])?(q?flags?|qc|qf|qa|quality|status)([^a-z].*)?|.+flag")
 # The first letters of the months in English and in most languages of western Europe.
 _MONTH_INITIALS = re.compile("[jeg]fmam[jg][jl]asond")
 
@@ -78,15 +78,9 @@ def _numbered(names: list[str], pattern: str) -> list[int]:
 
 
 def _is_flag_or_counter(survey: Survey, column: int, times: list[int]) -> bool:
-    """A flag is known by its name, or by a few single digits and never a gap."""
     name = survey.layout.names[column]
-    if _FLAG_NAME.fullmatch(name):
-        return True
-    if len(survey.rows) < 10 or PART_NAME.search(name):
-        return False
-    texts = set(survey.texts(column))
-    is_flag = 2 <= len(texts) <= 4 and all(len(text) == 1 and text.isdecimal() for text in texts)
-    return is_flag or (bool(times) and survey.counts_rows(column))
+    numbers = np.empty(0) if PART_NAME.search(name) else survey.numbers(column)
+    return is_flag_or_counter(name, numbers, timed=bool(times))
 
 
 def _is_label(layout: Layout, column: int, times: list[int]) -> bool:

@@ -11,11 +11,11 @@ from jaxhankel.io.tables.columns import hour_columns, month_columns, signal_colu
 from jaxhankel.io.tables.delimited import Row
 from jaxhankel.io.tables.survey import Survey
 from jaxhankel.io.tables.times.choice import time_columns
-from jaxhankel.io.tables.times.companions import find_companions
 from jaxhankel.io.tables.times.parts import Parts, spelled_like
 from jaxhankel.io.tables.times.reading import Hints
-from jaxhankel.io.tables.times.timeline import read_timeline
+from jaxhankel.io.tables.times.timeline import Timeline, read_timeline
 from jaxhankel.io.tables.values import untimed_rows
+from jaxhankel.signals.roles import Rule, rule_from_time
 from jaxhankel.signals.time_grid import Grid
 
 
@@ -83,7 +83,7 @@ def _timed(parts: Parts, chosen: Sequence[str], paired: bool | None, hints: Hint
     turns = [] if chosen or paired is not None else _columns_in_turn(parts, grid)
     others = [c for c in survey.numeric if c not in (*parts.columns, *turns)]
     others = [c for c in others if not (chosen and c in columns)]
-    companions = find_companions(survey, timeline, others)
+    companions = _companions(survey, timeline, others)
     if set(columns) <= set(companions):
         companions = {c: rule for c, rule in companions.items() if c not in columns}
     if companions:
@@ -105,6 +105,14 @@ def _timed(parts: Parts, chosen: Sequence[str], paired: bool | None, hints: Hint
     return Plan(
         signals, rows, positions, notes, labels, labels_at, unstamped, lambda: _times(grid, turns)
     )
+
+
+def _companions(survey: Survey, timeline: Timeline, columns: list[int]) -> dict[int, Rule]:
+    """For each of these columns that follows from the time, its value at any grid position."""
+    placed = np.isin([row.line for row in survey.rows], [row.line for row in timeline.rows])
+    positions, grid = timeline.positions, timeline.times.grid
+    found = {c: rule_from_time(survey.numbers(c)[placed], positions, grid) for c in columns}
+    return {column: rule for column, rule in found.items() if rule}
 
 
 def _columns_in_turn(parts: Parts, grid: Grid) -> list[int]:

@@ -9,7 +9,7 @@ import numpy as np
 from jaxhankel.io.tables.cells import last_digit, number_speller, to_number
 from jaxhankel.io.tables.times.dates import read_any_dates, read_dates
 from jaxhankel.io.tables.times.reading import Hints, Times
-from jaxhankel.signals.time_grid import Grid, OffGrid, compact_dates, number_grid
+from jaxhankel.signals.time_grid import Grid, OffGrid, are_years, compact_dates, number_grid
 
 _A_DAY = {"days": 1, "hours": 24}
 
@@ -30,10 +30,6 @@ def read_times(texts: Sequence[str], hints: Hints) -> Times:
     if hints.zone:
         raise ValueError("--zone applies to dates, and these times are numbers")
     return _read_numbers(texts, numbers, hints.decimal, hints.step)
-
-
-def are_years(numbers: np.ndarray) -> bool:
-    return bool(numbers.min() >= 1500 and numbers.max() <= 2200)
 
 
 def _read_numbers(
