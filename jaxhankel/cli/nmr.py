@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -30,15 +31,19 @@ def reconstruct_nmr(
 ) -> None:
     """Complete an experiment, write it and whatever else was asked for, and report."""
     from jaxhankel.io import nmr, write_modes
-    from jaxhankel.nmr.files.formats import check_target, is_folder
+    from jaxhankel.nmr.files.formats import check_target, is_folder, targets_of
+    from jaxhankel.nmr.files.planes import is_template
     from jaxhankel.plot import save
     from jaxhankel.support.progress_bar import progress_bar
     from jaxhankel.support.storage import atomic_paths
 
     acquired = nmr.read(source, schedule, grid=grid, count_from=count_from)
     folder = output if is_folder(acquired, output) else None
-    check_outputs(output, modes, figure=plot, inputs=acquired.sources, force=force, folder=folder)
+    whole = None if is_template(output) else output
+    check_outputs(whole, modes, figure=plot, inputs=acquired.sources, force=force, folder=folder)
     check_target(acquired, output)
+    if not whole:
+        _check_planes(targets_of(acquired, output), force)
     if modes and len(acquired.axes) > 1:
         raise ValueError("--modes applies to 1-D data only; pick peaks in the completed spectrum")
     refuse_folder(modes, "the modes")
@@ -47,6 +52,8 @@ def reconstruct_nmr(
     if acquired.counts.all():
         completed = acquired
         print("  no point is missing, so the data are written as they are")
+        for note in acquired.notes:
+            print("warning:", note, file=sys.stderr)
     else:
         started = time.perf_counter()
         with progress_bar("columns") as progress:
@@ -58,13 +65,22 @@ def reconstruct_nmr(
     # All the work comes before the first write, so that a failure leaves no part of a result.
     found = {acquired.axes[0].nucleus: _modes(acquired, rank)} if modes else {}
     figure = _draw(acquired, completed) if plot else None
-    with atomic_paths(output, modes, plot) as (new_output, new_modes, new_plot):
-        nmr.write(completed, new_output)
+    with atomic_paths(whole, modes, plot) as (new_output, new_modes, new_plot):
+        if whole:
+            nmr.write(completed, new_output)
         if modes:
             write_modes(new_modes, found)
         if figure:
             save(figure, new_plot, dpi=160)
+        if not whole:  # Planes go straight to their places, and so come last.
+            nmr.write(completed, output, overwrite=force)
     print("wrote", ", ".join(str(path) for path in (output, modes, plot) if path))
+
+
+def _check_planes(planes: list[Path], force: bool) -> None:
+    folder = planes[0].parent
+    for target in planes if folder.is_dir() else [folder]:
+        check_outputs(target, force=force and folder.is_dir())
 
 
 def _modes(fid: Experiment, rank: int | None) -> Modes:

@@ -19,7 +19,7 @@ def reconstruct(
         typer.Argument(
             metavar="INPUT",
             help="A text table or a workbook; a .npy, .npz or .mat file; or NMR data: a Bruker or "
-            "Varian folder, zipped or not, or a JEOL or NMRPipe file.",
+            "Varian folder, zipped or not, a JEOL or NMRPipe file, or planes (fid/test%03d.fid).",
         ),
     ],
     output: Annotated[Path, _option("Where the completed data goes.", "--output", "-o")],
@@ -81,10 +81,13 @@ def reconstruct(
     ] = None,
 ) -> None:
     """Fill the gaps of a table, an array or a non-uniformly sampled NMR experiment."""
+    from jaxhankel.nmr.files.planes import first_plane, is_template
+
     if not any(parent.is_file() for parent in source.parents):  # It may lie in an archive.
-        source.stat()  # An absent input is the first thing to say.
+        first_plane(source).stat()  # An absent input is the first thing to say.
     inputs = [source, schedule, Path(mask) if mask else None]
-    check_outputs(output, modes, figure=plot, inputs=inputs, force=force, folder=output)
+    whole = None if is_template(output) else output
+    check_outputs(whole, modes, figure=plot, inputs=inputs, force=force, folder=output)
 
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
@@ -132,7 +135,8 @@ def reconstruct(
         raise ValueError(
             f"{output}: the output, like the input, must be {kind} {', '.join(SUFFIXES)}"
         )
-    check_outputs(output, modes, figure=plot, force=force)  # Here the output is no folder.
+    # Here the output is no folder, and no series of planes.
+    check_outputs(output, modes, figure=plot, inputs=inputs, force=force)
     refuse_folder(output, "the output")
     refuse_folder(modes, "the modes")
     file: io.ArrayFile | io.Table

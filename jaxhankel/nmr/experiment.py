@@ -11,6 +11,7 @@ import numpy as np
 Encoding = Literal[
     "complex", "qf", "states", "states-tppi", "echo-antiecho", "tppi", "spectrum", "series"
 ]
+Region = tuple[float, float]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Axis:
             "spectrum" if it was transformed already and runs from high ppm to low. A "tppi"
             axis has one real row a point, and its points are half as far apart as complex ones.
             A "series" is a pseudo-dimension: its planes have the same lines at other heights.
+        mirrored: Whether a "qf" axis is P-type: its rows turn with the lines, not against them.
     """
 
     nucleus: str
@@ -33,6 +35,7 @@ class Axis:
     reference: float
     carrier: float
     encoding: Encoding
+    mirrored: bool = False
 
     @property
     def rows(self) -> int:
@@ -43,6 +46,21 @@ class Axis:
         """The shifts of a spectrum of this size, rising."""
         first = -((size - 1) // 2) if self.encoding == "spectrum" else -(size // 2)
         return ((first + np.arange(size)) * self.sweep / size + self.carrier) / self.reference
+
+    def within(self, region: Region | None, size: int) -> np.ndarray:
+        """Which of `ppm(size)` lie between two shifts, given in either order. None is all."""
+        if region is None:
+            return np.ones(size, bool)
+        if np.shape(region) != (2,) or np.isnan(region).any():
+            raise ValueError(f"a region is two shifts in ppm, such as (6, 11), not {region}")
+        shifts, (low, high) = self.ppm(size), sorted(region)
+        inside = (shifts >= low) & (shifts <= high)
+        if inside.sum() < 2:
+            raise ValueError(
+                f"the region {low:g} to {high:g} ppm holds fewer than two points of the "
+                f"{self.nucleus} axis, which runs from {shifts[0]:.2f} to {shifts[-1]:.2f} ppm"
+            )
+        return np.asarray(inside)
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)

@@ -97,7 +97,10 @@ def _lines(experiment: Experiment) -> np.ndarray:
             turns = (1j ** (np.arange(size) % 4)).astype(lines.dtype)
             timed = np.concatenate([timed * turns, timed * turns.conj()])
         parts = [fft.fft(part, fill * size) for part in timed[:-1]]
-        parts.append(fft.ifft(timed[-1], fill * size, norm="forward"))
+        if indirect[index].mirrored:
+            parts.append(fft.fft(timed[-1], fill * size))
+        else:
+            parts.append(fft.ifft(timed[-1], fill * size, norm="forward"))
         shifted = fft.fftshift(parts, -1)
         if indirect[index].encoding == "tppi":
             half = fill * size // 2

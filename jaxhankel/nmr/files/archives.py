@@ -12,6 +12,8 @@ from pathlib import Path, PurePosixPath
 from jaxhankel.support.termination import unwinding_on_termination
 
 MOST_BYTES = 2**31  # of the experiment, unpacked
+MOST_NAMED = 8  # experiments, in a message of one line
+_GIGABYTE = 2**30
 
 _SINGLE_FILES = (".jdf", ".fid", ".ft1", ".pipe")
 _SETTINGS = re.compile(r"[^/]+|pdata/[^/]+/(proc[^/]*|title|outd)")
@@ -72,7 +74,7 @@ def _choose(names: list[PurePosixPath], wanted: Path, archive: Path) -> PurePosi
         name for name in found if not wanted.parts or name.match(wanted.as_posix())
     ]
     if len(matching) != 1:
-        listed = ", ".join(str(archive / name) for name in found[:8])
+        listed = ", ".join(str(archive / name) for name in found[:MOST_NAMED])
         raise ValueError(f"name one of the experiments in the archive: {listed}")
     return matching[0]
 
@@ -90,8 +92,8 @@ def _extract(
     }
     if (size := sum(info.file_size for info in needed.values())) > MOST_BYTES:
         raise ValueError(
-            f"the experiment in {source.filename} unpacks to {size / 2**30:.1f} GB, past the limit "
-            f"of {MOST_BYTES >> 30} GB; unpack it first"
+            f"the experiment in {source.filename} unpacks to {size / _GIGABYTE:.1f} GB, "
+            f"past the limit of {MOST_BYTES // _GIGABYTE} GB; unpack it first"
         )
     for name, info in needed.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

@@ -10,16 +10,18 @@ import numpy as np
 from jaxhankel.io.other_formats import refuse_other_formats
 from jaxhankel.nmr.experiment import Experiment
 from jaxhankel.nmr.files import bruker, jeol, pipe, varian
-from jaxhankel.nmr.files.archives import archive_of, unpacked
+from jaxhankel.nmr.files.archives import MOST_NAMED, archive_of, unpacked
 from jaxhankel.nmr.files.bruker_parameters import BrukerHeader
 from jaxhankel.nmr.files.placement import Sampling
+from jaxhankel.nmr.files.planes import first_plane, is_template, plane_paths, template_of
 from jaxhankel.support.paths import spare_inputs
-from jaxhankel.support.storage import atomic_path
+from jaxhankel.support.storage import atomic_path, atomic_paths
 
 PathLike = str | os.PathLike[str]
 
 PIPE_SUFFIXES = (".fid", ".ft", ".ft1", ".ft2", ".ft3", ".pipe", ".dat")
 
+_MARK_BYTES = 12  # JEOL's and NMRPipe's marks both lie this near the start.
 _OTHER_FOLDERS = {
     "acqu.par": "a Magritek Spinsolve folder",
     "header.xml": "an RS2D folder",
@@ -39,7 +41,7 @@ def read(
 
     Args:
         path: The folder (or its `ser` or `fid`), or the file. `runs.zip/12` names one of
-            several experiments in an archive.
+            several experiments in an archive, and `fid/test%03d.fid` NMRPipe's series of planes.
         schedule: The points acquired, one a line. By default, the experiment's own.
         grid: The full grid in complex points, in the order of the schedule's columns. By default
             it comes from the header.
@@ -61,6 +63,7 @@ def is_experiment(path: Path) -> bool:
     """Whether this is a folder, its data file, an archive, or has JEOL's or NMRPipe's mark."""
     if archive_of(path) or _folder_of(path) or path.suffix.lower() == ".jdf":
         return True
+    path = first_plane(path)
     return path.is_file() and (
         _start_of(path).startswith(jeol.MARK) or pipe.has_mark(_start_of(path))
     )
@@ -76,11 +79,13 @@ def _folder_of(path: Path) -> Path | None:
 
 def _start_of(path: Path) -> bytes:
     with path.open("rb") as file:
-        return file.read(12)
+        return file.read(_MARK_BYTES)
 
 
 def _read_unpacked(path: Path, sampling: Sampling) -> Experiment:
-    path.stat()
+    first_plane(path).stat()
+    if is_template(path):
+        return pipe.read(path, sampling)
     if folder := _folder_of(path):
         if (folder / "acqus").is_file():
             return bruker.read(folder, sampling)
@@ -104,7 +109,12 @@ def _no_experiment(folder: Path) -> str:
             return f"{folder} is {kind}, which is not read; convert the raw data to NMRPipe"
     inner = {path.parent.name for name in ("acqus", "procpar") for path in folder.glob(f"*/{name}")}
     inner |= {path.name for path in folder.glob("*.jdf")}
-    hint = f"; name one of the experiments in it: {', '.join(sorted(inner)[:8])}" if inner else ""
+    inner |= {template_of(path).name for path in folder.glob("*001.f*")}
+    hint = (
+        f"; name one of the experiments in it: {', '.join(sorted(inner)[:MOST_NAMED])}"
+        if inner
+        else ""
+    )
     return f"{folder} is not a Bruker or Varian experiment, as it has no acqus or procpar{hint}"
 
 
@@ -112,22 +122,38 @@ def write(experiment: Experiment, path: PathLike, *, overwrite: bool = False) ->
     """Write a completed experiment, atomically, as if it had been sampled uniformly.
 
     Bruker data become a Bruker folder, unless `path` has an NMRPipe suffix such as `.fid`. All
-    others become an NMRPipe file.
+    others become an NMRPipe file, or a file for each plane if `path` is like `out/test%03d.fid`.
     """
     path = Path(path)
     check_target(experiment, path)
-    if os.path.lexists(path) and not overwrite:
-        raise FileExistsError(f"{path} exists; pass overwrite=True to replace it")
+    targets = targets_of(experiment, path)
+    if not overwrite and (taken := next(filter(os.path.lexists, targets), None)):
+        raise FileExistsError(f"{taken} exists; pass overwrite=True to replace it")
     if not experiment.counts.all():
         raise ValueError("the experiment still has gaps; write the result of `complete`")
-    with atomic_path(path) as temporary:
-        (bruker if is_folder(experiment, path) else pipe).write(experiment, temporary)
+    if not is_template(path):
+        with atomic_path(path) as temporary:
+            (bruker if is_folder(experiment, path) else pipe).write(experiment, temporary)
+        return
+    # As in NMRPipe, the planes' folder is made if need be.
+    with atomic_paths(None if path.parent.is_dir() else path.parent, *targets) as (new, *planes):
+        if new:
+            new.mkdir()
+        pipe.write(experiment, *planes)
+
+
+def targets_of(experiment: Experiment, path: Path) -> list[Path]:
+    """What writing here makes: one file or folder, or the planes that a template names."""
+    return list(plane_paths(path, experiment.data.shape[:-2])) if is_template(path) else [path]
 
 
 def check_target(experiment: Experiment, path: Path) -> None:
     """Raise if writing here would fail, or would replace anything but an earlier result."""
     # An NMRPipe file keeps its header and rows, so Python may complete it in place.
-    spare_inputs(path, experiment.sources[isinstance(experiment.header, dict) :])
+    in_place = pipe.is_one_file(experiment.header) and not is_template(path)
+    spare_inputs(path, experiment.sources[in_place:])
+    if is_template(path):
+        _check_planes(targets_of(experiment, path), experiment.sources)
     if path.suffix.lower() in (".zip", ".jdf"):
         raise ValueError(f"{path}: {path.suffix} is not written; end the name in .fid for NMRPipe")
     if not is_folder(experiment, path):
@@ -140,6 +166,17 @@ def check_target(experiment: Experiment, path: Path) -> None:
         raise FileExistsError(f"{path} holds other files than an experiment, so it is not replaced")
 
 
+def _check_planes(planes: Sequence[Path], sources: Sequence[Path]) -> None:
+    """Planes and sources may each be thousands, so they are matched by their inodes first."""
+    inodes = {source.stat().st_ino for source in sources if source.exists()}
+    for plane in filter(Path.exists, planes):
+        if not plane.is_file():
+            raise FileExistsError(f"{plane} is no file, so it is not replaced")
+        if plane.stat().st_ino in inodes:
+            spare_inputs(plane, sources)
+
+
 def is_folder(experiment: Experiment, path: Path) -> bool:
     """Whether the experiment would be written here as a Bruker folder."""
-    return isinstance(experiment.header, BrukerHeader) and path.suffix.lower() not in PIPE_SUFFIXES
+    for_pipe = path.suffix.lower() in PIPE_SUFFIXES or is_template(path)
+    return isinstance(experiment.header, BrukerHeader) and not for_pipe

@@ -1,5 +1,6 @@
 """JEOL's .jdf files of one or two dimensions, in the time domain."""
 
+import dataclasses
 import math
 import re
 import struct
@@ -11,11 +12,17 @@ from scipy import fft
 
 from jaxhankel.nmr.experiment import Axis, Encoding, Experiment
 from jaxhankel.nmr.files.glue import nmrglue
-from jaxhankel.nmr.files.placement import Layout, Sampling, check_values, place
+from jaxhankel.nmr.files.placement import MAX_VALUES, RowLayout, Sampling, check_values, place
 
 MARK = b"JEOL.NMR"
 
 _FREE_TEXT = [range(48, 172), range(408, 808)]  # The title, site, author and comment.
+_PARAMETERS_PLACE = 1212  # Here the header has the start and length of the parameters.
+_FIRST_PARAMETER, _PARAMETER_BYTES = 16, 64
+_VALUE, _TYPE, _NAME = 16, 32, 36  # where these begin in a parameter's record
+_HERTZ_A_MEGAHERTZ = 1e6
+_SECONDS = {"milli": 1e-3, "micro": 1e-6}
+_OFF_GRID = 0.05  # of an increment: listed times are rounded to the timer's resolution
 _ENCODINGS: dict[tuple[str, ...], list[Encoding]] = {
     ("complex",): ["complex"],
     ("complex", "complex"): ["states", "complex"],
@@ -38,27 +45,30 @@ def read(path: Path, sampling: Sampling) -> Experiment:
     if min(min(axis.sweep, axis.reference) for axis in axes) <= 0:
         raise ValueError(f"{path}: an axis has no spectral width or frequency")
 
-    notes = []
     if encodings[0] == "states" and _holds_echoes(rows):
         axes[0] = _axis(parsed["parameters"], "y", "echo-antiecho")
         rows = rows.reshape(-1, 2, rows.shape[1])[:, ::-1].reshape(rows.shape)
-    if encodings[0] == "qf" and not parsed["header"]["reversed"][1]:
-        notes.append(
-            "The indirect axis is P-type, so it is drawn mirrored; the data are still right."
-        )
+    if encodings[0] == "qf":
+        axes[0] = dataclasses.replace(axes[0], mirrored=not parsed["header"]["reversed"][1])
     full = int(parsed["parameters"].get("y_orig_points", 0))
     stored = len(rows) // axes[0].rows if len(axes) > 1 else rows.shape[1]
     if listed is not None and sampling.schedule is None:
         sampling = sampling._replace(schedule=path, count_from=0, points=listed)
-    layout = Layout(axes, (stored,), (full,) if full else None, may_stop_early=len(axes) > 1)
-    data, counts, placing = place(rows, layout, sampling, path)
+    layout = RowLayout(axes, (stored,), (full,) if full else None, may_stop_early=len(axes) > 1)
+    data, counts, notes = place(rows, layout, sampling, path)
     delay = delay if delay < data.shape[-1] - 1 else 0.0
-    return Experiment(data, counts, tuple(axes), delay, None, (*placing, *notes), (path,))
+    return Experiment(data, counts, tuple(axes), delay, None, tuple(notes), (path,))
 
 
 def _parsed(raw: bytearray) -> dict[str, Any]:
-    for text in _FREE_TEXT:  # nmrglue takes it for UTF-8, which it need not be.
+    # nmrglue takes all text for UTF-8, which it need not be.
+    for text in _FREE_TEXT:
         raw[text.start : text.stop] = bytes(len(text))
+    start, length = struct.unpack_from(">2I", raw, _PARAMETERS_PLACE)
+    for at in range(start + _FIRST_PARAMETER, min(start + length, len(raw)), _PARAMETER_BYTES):
+        if not any(raw[at + _TYPE : at + _NAME]):  # Type 0 is text.
+            value = slice(at + _VALUE, at + _TYPE)
+            raw[value] = re.sub(rb"[\x80-\xff]", b"?", raw[value])
     return dict(nmrglue().jeol.parse_jeol(raw))
 
 
@@ -75,7 +85,10 @@ def _encodings(header: dict[str, Any], path: Path) -> list[Encoding]:
 
 
 def _axis(parameters: dict[str, Any], name: str, encoding: Encoding) -> Axis:
-    reference, domain = parameters[f"{name}_freq"] / 1e6, parameters[f"{name}_domain"]
+    reference, domain = (
+        parameters[f"{name}_freq"] / _HERTZ_A_MEGAHERTZ,
+        parameters[f"{name}_domain"],
+    )
     nucleus = _SYMBOLS.get(domain) or re.sub(r"^([CNOFPB])[a-z]+(\d+)$", r"\2\1", domain)
     carrier = parameters[f"{name}_offset"] * reference
     return Axis(nucleus, parameters[f"{name}_sweep"], reference, carrier, encoding)
@@ -118,12 +131,14 @@ def _listed_points(
     """The increments of an indirect axis whose times are listed, as a sparse run's are."""
     if header["data_format"] != "two_d" or header["data_axis_ranged"][1] == "ranged":
         return None
-    count = header["list_length"][1] // 8
+    count = header["list_length"][1] // struct.calcsize("d")
     times = np.array(struct.unpack_from(f">{count}d", raw, header["list_start"][1]))
     times = times[header["data_offset_start"][1] : header["data_offset_stop"][1] + 1]
-    unit = {"milli": 1e-3, "micro": 1e-6}.get(header["units"][1][0], 1.0)
+    unit = _SECONDS.get(header["units"][1][0], 1.0)
     steps = (times - times.min(initial=np.inf)) * unit * sweep
-    if not (count and np.abs(steps - np.rint(steps)).max() < 0.05 and steps.max() < 2**31):
+    if not (
+        count and np.abs(steps - np.rint(steps)).max() < _OFF_GRID and steps.max() < MAX_VALUES
+    ):
         raise ValueError(f"{path}: the listed times of its indirect axis lie on no regular grid")
     return np.rint(steps).astype(int)[:, None]
 

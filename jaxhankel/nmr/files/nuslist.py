@@ -61,6 +61,33 @@ def read_points(path: Path, dimensions: int | None = None) -> np.ndarray:
     return np.array(rows)[:, ::-1]
 
 
+def listed_length(path: Path, dimensions: int) -> int | None:
+    """How many points a file that may be a leftover lists, if it is a schedule for so many axes."""
+    try:
+        return len(read_points(path, dimensions))
+    except (OSError, ValueError):
+        return None
+
+
+def unannounced(path: Path) -> list[str]:
+    """The warning for a schedule that was used although the header does not ask for one."""
+    return [
+        f"The header says that the sampling was uniform, but the data have exactly the rows of "
+        f"{path.name}, so it was used; if it is left over from another run, move it away, and if "
+        "not, --schedule confirms it."
+    ]
+
+
+def unused(path: Path, counts: np.ndarray) -> list[str]:
+    """The warning for a schedule that lies beside data which were read as having no gaps."""
+    if not (path.is_file() and counts.all()):
+        return []
+    return [
+        f"The data were read as uniformly sampled, and {path.name} beside them as left over from "
+        "another run; if it is this run's, name it with --schedule."
+    ]
+
+
 def place_on_grid(
     points: np.ndarray, grid: tuple[int, ...] | None, count_from: int | None, path: Path
 ) -> tuple[np.ndarray, list[str]]:

@@ -31,7 +31,7 @@ class Placed(NamedTuple):
     notes: list[str]
 
 
-class Layout(NamedTuple):
+class RowLayout(NamedTuple):
     """What a header says of the rows.
 
     Attributes:
@@ -52,7 +52,7 @@ class Layout(NamedTuple):
         return [axis.rows for axis in self.axes[:-1]] or [1]
 
 
-def place(rows: np.ndarray, layout: Layout, sampling: Sampling, source: Path) -> Placed:
+def place(rows: np.ndarray, layout: RowLayout, sampling: Sampling, source: Path) -> Placed:
     """Place rows given in the order of the file. Each point of a 1-D FID counts as a row."""
     if not np.isfinite(rows).all():
         raise ValueError(f"{source} holds NaN or infinite values")
@@ -76,7 +76,7 @@ def place(rows: np.ndarray, layout: Layout, sampling: Sampling, source: Path) ->
     return placed._replace(data=placed.data.ravel()) if len(layout.axes) == 1 else placed
 
 
-def _uniform(rows: np.ndarray, layout: Layout, source: Path) -> Placed:
+def _uniform(rows: np.ndarray, layout: RowLayout, source: Path) -> Placed:
     """Rows that are already in place. A point with a row of zeros was not acquired."""
     shape = [n * k for n, k in zip(layout.stored, layout.rows, strict=True)]
     if len(rows) > math.prod(shape):
@@ -99,7 +99,7 @@ def _uniform(rows: np.ndarray, layout: Layout, source: Path) -> Placed:
 
 
 def _scheduled(
-    rows: np.ndarray, layout: Layout, listed: np.ndarray, schedule: Path, count_from: int | None
+    rows: np.ndarray, layout: RowLayout, listed: np.ndarray, schedule: Path, count_from: int | None
 ) -> Placed:
     each = math.prod(layout.rows)
     if len(rows) > each * len(listed):
@@ -130,7 +130,7 @@ def _scheduled(
 
 
 def _expanded(
-    rows: np.ndarray, layout: Layout, listed: np.ndarray, schedule: Path, count_from: int | None
+    rows: np.ndarray, layout: RowLayout, listed: np.ndarray, schedule: Path, count_from: int | None
 ) -> Placed:
     """A file that spans the grid already, with zeros at the points that the schedule skips."""
     each = math.prod(layout.rows)
@@ -169,7 +169,7 @@ def _recorded(blocks: np.ndarray) -> np.ndarray:
     return recorded
 
 
-def _whole_points(rows: int, layout: Layout) -> np.ndarray:
+def _whole_points(rows: int, layout: RowLayout) -> np.ndarray:
     """For each point of a uniform grid, whether all its rows are among the file's first `rows`."""
     shape = [n * k for n, k in zip(layout.stored, layout.rows, strict=True)]
     present = (np.arange(math.prod(shape)) < rows).reshape(*shape, 1)

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxhankel.nmr.experiment import Axis
 from jaxhankel.nmr.files.nuslist import read_points
-from jaxhankel.nmr.files.placement import Layout, Placed, Sampling, check_values, place
+from jaxhankel.nmr.files.placement import Placed, RowLayout, Sampling, check_values, place
 
 # A series has no frequencies, but a file's header needs some.
 SERIES = Axis("plane", sweep=1.0, reference=1.0, carrier=0.0, encoding="series")
@@ -24,7 +24,7 @@ def mark_series(axes: Sequence[Axis], schedule: Path | None, known: bool = False
     return marked
 
 
-def place_planes(rows: np.ndarray, layout: Layout, sampling: Sampling, source: Path) -> Placed:
+def place_planes(rows: np.ndarray, layout: RowLayout, sampling: Sampling, source: Path) -> Placed:
     """`place`, for a file that may hold a series whose planes share a schedule."""
     at = next((i for i, axis in enumerate(layout.axes) if axis.encoding == "series"), None)
     if at is None or not _leaves_one_out(sampling.schedule, len(layout.stored)):
@@ -44,12 +44,12 @@ def place_planes(rows: np.ndarray, layout: Layout, sampling: Sampling, source: P
         return (*items[:at], *items[at + 1 :])
 
     full = layout.full and others(layout.full)
-    layout = Layout(others(layout.axes), others(layout.stored), full, layout.may_stop_early)
+    layout = RowLayout(others(layout.axes), others(layout.stored), full, layout.may_stop_early)
     return stack_planes(planes, layout, sampling, source, at)
 
 
 def stack_planes(
-    planes: Sequence[np.ndarray], layout: Layout, sampling: Sampling, source: Path, axis: int
+    planes: Sequence[np.ndarray], layout: RowLayout, sampling: Sampling, source: Path, axis: int
 ) -> Placed:
     """Place each plane's rows by the layout of one plane, and join them along a new axis."""
     first = place(planes[0], layout, sampling, source)

@@ -8,44 +8,46 @@ import numpy as np
 
 from jaxhankel.nmr.experiment import Axis, Encoding, Experiment
 from jaxhankel.nmr.files.glue import nmrglue
-from jaxhankel.nmr.files.nuslist import read_points
-from jaxhankel.nmr.files.placement import Layout, Sampling, check_values, place
+from jaxhankel.nmr.files.nuslist import listed_length, read_points, unannounced, unused
+from jaxhankel.nmr.files.placement import RowLayout, Sampling, check_values, place
 from jaxhankel.nmr.files.series import SERIES, stack_planes
 from jaxhankel.nmr.files.varian_parameters import Procpar
 
 _FILE_HEADER, _BLOCK_HEADER = 32, 28
-_STATES = "1 0 0 0 0 0 -1 0"
+# `f1coef` as VnmrJ sets it for a States pair, and for the one row of a P-type axis.
+_STATES, _P_TYPE = "1 0 0 0 0 0 -1 0", ["1", "0", "0", "-1"]
+_TPPI_PHASE = 3
+_INDIRECT_AXES = (3, 2, 1)  # by their numbers, the slowest first
+_HERTZ_A_MEGAHERTZ = 1e6
 _CHANNELS = {"sfrq": "tn", "dfrq": "dn", "dfrq2": "dn2", "dfrq3": "dn3"}
 
 
 def read(folder: Path, sampling: Sampling) -> Experiment:
     procpar, binary = Procpar.read(folder / "procpar"), folder / "fid"
     rows = _read_rows(binary)
-    # The indirect axes by their numbers, the slowest first.
-    numbers = [k for k in (3, 2, 1) if _size(procpar, k) > 1]
-    stepped = _stepped_parameter(procpar, numbers)
-    arrayed = _arrayed_phases(procpar, numbers, stepped)
+    numbers = [k for k in _INDIRECT_AXES if _size(procpar, k) > 1]
+    loops = _loops(procpar)
+    stepped = _stepped_parameter(loops, numbers)
+    arrayed = _arrayed_phases(procpar, loops, numbers, stepped)
     axes = (
         *(_axis(procpar, k, "states" if k in arrayed else "qf") for k in numbers),
         _axis(procpar, 0, "complex"),
     )
-    notes = [
-        f"The {axis.nucleus} axis is P-type, so it is drawn mirrored; the data are still right."
-        for k, axis in zip(numbers, axes, strict=False)
-        if axis.encoding == "qf" and procpar.word(f"f{k}coef").split() == ["1", "0", "0", "-1"]
-    ]
     if not numbers and len(rows) > 1:
         raise ValueError(f"{binary} holds {len(rows)} FIDs, but procpar has no indirect axis")
 
     grid = tuple(_size(procpar, k) for k in numbers) or (rows.shape[1],)
     each = 2 ** len(arrayed)
-    planes = _planes(rows, procpar, stepped) if stepped else [rows[: len(rows) // each * each]]
-    planes = [_as_cosine_and_sine(own, procpar, arrayed) for own in planes]
-    schedule = sampling.schedule or _own_schedule(folder, procpar, len(planes[0]))
-    sampling = sampling._replace(schedule=schedule)
+    planes = _planes(rows, loops, stepped) if stepped else [rows[: len(rows) // each * each]]
+    planes = [_as_cosine_and_sine(rows, procpar, arrayed) for rows in planes]
+    own, notes = folder / "sampling.sch", []
+    if sampling.schedule is None and _is_sparse(procpar, own, grid, len(planes[0])):
+        sampling = sampling._replace(schedule=own)
+        notes = unannounced(own) if procpar.word("sampling") == "linear" else []
+    schedule = sampling.schedule
     # Some programs set `ni` to the number of points acquired, which is not the grid.
     fits = schedule is None or (read_points(schedule, len(grid)) <= grid).all()
-    layout = Layout(axes, grid, grid if fits else None, may_stop_early=bool(numbers))
+    layout = RowLayout(axes, grid, grid if fits else None, may_stop_early=bool(numbers))
     in_place = numbers and (schedule is None or len(planes[0]) > len(read_points(schedule)))
     planes = [_in_grid_order(p, layout) if in_place else p.reshape(-1, p.shape[-1]) for p in planes]
     if stepped:
@@ -53,7 +55,8 @@ def read(folder: Path, sampling: Sampling) -> Experiment:
         axes = (SERIES, *axes)
     else:
         data, counts, placing = place(planes[0], layout, sampling, binary)
-    sources = (binary, procpar.path, *folder.glob("sampling.sch"))
+    notes += [] if schedule else unused(own, counts)
+    sources = (binary, procpar.path, *folder.glob(own.name))
     return Experiment(data, counts, axes, notes=(*placing, *notes), sources=sources)
 
 
@@ -68,39 +71,55 @@ def _size(procpar: Procpar, number: int) -> int:
     return int(whole or procpar.number(name, 0))
 
 
-def _stepped_parameter(procpar: Procpar, numbers: list[int]) -> str | None:
+def _loops(procpar: Procpar) -> dict[str, int]:
+    """The loops within each increment and their lengths, the fastest last.
+
+    Parameters in brackets step together, as one loop, which a phase among them names.
+    """
+    loops = {}
+    for group in re.findall(r"\([^)]*\w[^)]*\)|\w+", procpar.word("array")):
+        names = re.findall(r"\w+", group)
+        phases = list(filter(_is_phase, names))
+        name = (phases or names)[0]
+        if len(phases) > 1:
+            raise ValueError(f"{procpar.path}: the phases in {group} must not step together")
+        loops[name] = len(procpar.values(name))
+    return loops
+
+
+def _is_phase(name: str) -> bool:
+    return bool(re.fullmatch(r"phase\d?", name))
+
+
+def _stepped_parameter(loops: dict[str, int], numbers: list[int]) -> str | None:
     """The arrayed parameter, such as a relaxation delay, that makes a 2-D or 3-D run a series."""
-    others = [name for name in _array(procpar) if not re.fullmatch(r"phase\d?", name)]
+    others = [name for name in loops if not _is_phase(name)]
     return others[0] if len(others) == 1 and len(numbers) in (1, 2) else None
 
 
-def _array(procpar: Procpar) -> list[str]:
-    """The parameters that are stepped within each increment, the fastest last."""
-    return re.findall(r"\w+", procpar.word("array"))
-
-
-def _planes(rows: np.ndarray, procpar: Procpar, stepped: str) -> list[np.ndarray]:
+def _planes(rows: np.ndarray, loops: dict[str, int], stepped: str) -> list[np.ndarray]:
     """The rows of the whole increments, for each value of the stepped parameter."""
-    names, width = _array(procpar), rows.shape[1]
-    sizes = [len(procpar.values(name)) for name in names]
-    if not all(sizes):
-        raise ValueError(f"{procpar.path}: {stepped} is arrayed but has no values")
+    sizes, width = list(loops.values()), rows.shape[1]
     whole = rows[: len(rows) - len(rows) % math.prod(sizes)].reshape(-1, *sizes, width)
-    return [own.reshape(-1, width) for own in np.moveaxis(whole, 1 + names.index(stepped), 0)]
+    return [own.reshape(-1, width) for own in np.moveaxis(whole, 1 + list(loops).index(stepped), 0)]
 
 
-def _arrayed_phases(procpar: Procpar, numbers: list[int], stepped: str | None) -> list[int]:
+def _arrayed_phases(
+    procpar: Procpar, loops: dict[str, int], numbers: list[int], stepped: str | None
+) -> list[int]:
     """The axes that take two rows a point, the one whose rows alternate fastest last."""
     phases = {f"phase{_suffix(k)}": k for k in numbers}
-    arrayed = [name for name in _array(procpar) if name != stepped]
+    if stepped and not loops[stepped]:
+        raise ValueError(f"{procpar.path}: {stepped} is arrayed but has no values")
+    arrayed = [name for name in loops if name != stepped]
     for name in arrayed:
-        if name not in phases or len(procpar.values(name)) != 2:
+        if name not in phases or loops[name] != 2:
             raise ValueError(
                 f"{procpar.path}: {name} is arrayed; only the two phases of each indirect axis and "
                 "one other parameter in 2-D or 3-D, may be; save each element by itself"
             )
     for name in phases:
-        if procpar.number(name, 0) == 3:
+        if procpar.number(name, 0) == _TPPI_PHASE:
             raise ValueError(f"{procpar.path}: {name} is 3 (TPPI); convert the data to NMRPipe")
     return [phases[name] for name in arrayed]
 
@@ -114,9 +133,12 @@ def _axis(procpar: Procpar, number: int, encoding: Encoding) -> Axis:
     sweep = procpar.positive(f"sw{own}")
     # The line at `rfp` hertz lies `rfl` hertz from the right edge.
     carrier = sweep / 2 - procpar.number(f"rfl{own}", sweep / 2) + procpar.number(f"rfp{own}", 0)
-    reference = procpar.number(f"reffrq{own}", 0) or procpar.positive(source) - carrier / 1e6
+    reference = (
+        procpar.number(f"reffrq{own}", 0) or procpar.positive(source) - carrier / _HERTZ_A_MEGAHERTZ
+    )
     nucleus = re.sub(r"^(\D+)(\d+)$", r"\2\1", procpar.word(_CHANNELS[source]))
-    return Axis(nucleus or "X", sweep, reference, carrier, encoding)
+    mirrored = encoding == "qf" and procpar.word(f"f{number}coef").split() == _P_TYPE
+    return Axis(nucleus or "X", sweep, reference, carrier, encoding, mirrored)
 
 
 def _read_rows(binary: Path) -> np.ndarray:
@@ -147,8 +169,9 @@ def _as_cosine_and_sine(rows: np.ndarray, procpar: Procpar, arrayed: list[int]) 
     for index, number in enumerate(arrayed, 1):
         text = procpar.word(f"f{number}coef").strip() or _STATES
         try:
-            # For the real and the imaginary part of t1: the share of each part of each row.
-            shares = np.array(text.split(), float).reshape(2, 2, 2) @ [1, -1j] * [[1], [-1]]
+            # For the real and the imaginary part of t1: the share of each part of each row
+            # as recorded, which is the conjugate of ours.
+            shares = np.array(text.split(), float).reshape(2, 2, 2) @ [1, 1j]
             np.linalg.inv(shares)
         except ValueError:
             raise ValueError(
@@ -162,19 +185,22 @@ def _as_cosine_and_sine(rows: np.ndarray, procpar: Procpar, arrayed: list[int]) 
     return points.transpose(0, *(1 + np.argsort(arrayed)[::-1]), -1)
 
 
-def _own_schedule(folder: Path, procpar: Procpar, points: int) -> Path | None:
-    path, sampling = folder / "sampling.sch", procpar.word("sampling")
+def _is_sparse(procpar: Procpar, schedule: Path, grid: tuple[int, ...], points: int) -> bool:
+    """Whether the folder's own schedule is this run's, and not left over from an earlier one."""
+    sampling = procpar.word("sampling")
     if sampling == "sparse" or procpar.word("SPARSE") == "y":
-        if not path.exists():
+        if not schedule.exists():
             raise ValueError(
-                f"{folder} is non-uniformly sampled but has no sampling.sch; give --schedule"
+                f"{schedule.parent} is non-uniformly sampled but has no {schedule.name}; "
+                "give --schedule"
             )
-        return path
-    # A uniform folder may keep a schedule from an earlier run.
-    return path if not sampling and path.exists() and points <= len(read_points(path)) else None
+        return True
+    if not sampling:
+        return schedule.exists() and points <= len(read_points(schedule))
+    return points == listed_length(schedule, len(grid))
 
 
-def _in_grid_order(points: np.ndarray, layout: Layout) -> np.ndarray:
+def _in_grid_order(points: np.ndarray, layout: RowLayout) -> np.ndarray:
     """A point's rows lie together in the file, and apart on a grid of several axes."""
     _, *inner = layout.stored
     count, width = len(layout.stored), points.shape[-1]

@@ -114,9 +114,58 @@ def test_a_uniform_run_stopped_early_has_gaps_at_its_end(tmp_path):
     assert "stopped early" in experiment.notes[0]
 
 
-def test_a_leftover_nuslist_in_a_uniform_folder_is_ignored(tmp_path):
-    np.savetxt(sparse(tmp_path, None) / "nuslist", SCHEDULE, fmt="%d")
-    assert nmr.read(tmp_path).counts.all()
+@pytest.mark.parametrize("done", [60, 61])
+def test_a_stopped_run_whose_file_keeps_its_planned_size(tmp_path, done):
+    rows = FULL * (np.arange(80) <= done)[:, None]  # One more row was under way.
+    edit(sparse(tmp_path, None, rows=rows) / "acqu2s", "$TD= 80", f"$TD= {done}")
+    experiment = nmr.read(tmp_path)
+    np.testing.assert_array_equal(experiment.data, FULL * (np.arange(80) < 60)[:, None])
+    assert "after 30 of 40" in experiment.notes[0]
+    edit(sparse(tmp_path / "full", None) / "acqu2s", "$TD= 80", f"$TD= {done}")
+    with pytest.raises(ValueError, match="holds 80 rows"):
+        nmr.read(tmp_path / "full")
+
+
+def test_a_stopped_3d_run_keeps_its_whole_planes(tmp_path):
+    rows = CUBE * (np.arange(20) < 13)[:, None, None]
+    write_bruker(tmp_path, CUBE, [STATES] * 2, CUBE_GRID, rows=rows)
+    edit(tmp_path / "acqu3s", "$TD= 20", "$TD= 13")
+    np.testing.assert_array_equal(nmr.read(tmp_path).counts.sum(1), [14] * 6 + [0] * 4)
+
+
+@pytest.mark.parametrize("text", ["0\n1\n5\n", "0 0\n1 2\n", "", "no schedule"])
+def test_a_leftover_nuslist_is_ignored_with_a_warning(tmp_path, text):
+    (tmp_path / "nuslist").write_text(text)
+    for source in (sparse(tmp_path, None), write_pipe(tmp_path / "in.fid", FULL)):
+        experiment = nmr.read(source)
+        assert experiment.counts.all() and "--schedule" in experiment.notes[0]
+
+
+@pytest.mark.parametrize("stale", [False, True])
+def test_a_nuslist_that_the_header_does_not_announce(tmp_path, stale):
+    sparse(tmp_path, FnTYPE=0)
+    if stale:
+        edit(tmp_path / "acqu2s", "NusTD= 80", "NusTD= 32")
+    experiment = nmr.read(tmp_path)
+    np.testing.assert_array_equal(experiment.data, expanded()[: len(experiment.data)])
+    assert experiment.counts.sum() == 16 and "--schedule" in experiment.notes[0]
+    assert nmr.read(tmp_path, tmp_path / "nuslist", grid=40).notes == ()
+
+
+def test_a_3d_nuslist_that_the_header_does_not_announce(tmp_path):
+    write_bruker(tmp_path, CUBE, [STATES] * 2, CUBE_GRID, CUBE_SCHEDULE, FnTYPE=0)
+    found = acquire(nmr.read(tmp_path).data, CUBE_GRID, CUBE_SCHEDULE)
+    np.testing.assert_array_equal(found, acquire(CUBE, CUBE_GRID, CUBE_SCHEDULE))
+
+
+@pytest.mark.parametrize(("name", "field"), [("acqu3s", "FnMODE= 7"), ("pdata/1/proc3s", "MC2= 6")])
+def test_qf_with_no_frequency_is_a_series(tmp_path, name, field):
+    write_bruker(tmp_path, np.stack([FULL, 2 * FULL, 3 * FULL]), [STATES, 0], (40, 3))
+    (tmp_path / "pdata/1").mkdir(parents=True)
+    (tmp_path / name).write_text(f"##$TD= 3\n##${field}\n##END=")
+    experiment = nmr.read(tmp_path)
+    assert experiment.series == 0
+    np.testing.assert_array_equal(experiment.plane(2).data, 3 * FULL)
 
 
 def test_rows_without_padding_are_read(tmp_path):
@@ -302,6 +351,20 @@ def test_negated_imaginaries_leave_a_peak_at_its_shift(tmp_path, flag):
     np.testing.assert_allclose(tallest(nmr.read(path)), SHIFTS[0, :2], atol=0.2)
 
 
+@pytest.mark.parametrize("at", [67, 1144, 1160, 1188, 1248, 1856])
+def test_nmrpipe_text_in_any_encoding_is_read_and_kept(tmp_path, at):
+    raw, text = (
+        bytearray(write_pipe(tmp_path / "in.fid", FULL).read_bytes()),
+        "4°C".encode("cp1252"),
+    )
+    raw[at : at + len(text)] = text
+    (tmp_path / "in.fid").write_bytes(raw)
+    experiment = nmr.read(tmp_path / "in.fid")
+    assert repr(experiment) == "Experiment(1H-15N, 40 of 40 points)"
+    nmr.write(experiment, tmp_path / "out.fid")
+    assert (tmp_path / "out.fid").read_bytes()[at : at + len(text)] == text
+
+
 def test_bad_nmrpipe_input_is_refused_by_name(tmp_path):
     path = write_pipe(tmp_path / "in.fid", ROWS)
     for count in (15, 17):
@@ -337,6 +400,7 @@ def test_measured_folders(measured):
     expected = ng.proc_base.expand_nus(rows, (1024, 1024), dic["nuslist"])
     np.testing.assert_array_equal(hsqc.data, expected)
     assert nmr.read(measured("protein-15n-trosy")).counts.all()
+    assert np.count_nonzero(nmr.read(measured("stopped-hoesy")).counts) == 20
     aspirin = nmr.read(measured("aspirin-1h"))
     heights, (ppm,), _ = nmr.spectrum(aspirin)
     assert aspirin.ramp == 62

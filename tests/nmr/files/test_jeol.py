@@ -13,6 +13,7 @@ GRID = (32,)
 def write_jeol(path, rows, kinds=(3, 3), increments=None, unit=28):
     """A header, parameters, the listed times, and each part of the data in tiles of 32 by 32."""
     values = {"digital_filter": "TRUE", "orders": "2 33 9", "factors": "4  2"}  # a delay of 4
+    values["sample_id"] = "試料"
     for name, domain, (_, base, carrier, width) in zip(
         "xy", ["Proton", "Nitrogen15"], NUCLEI, strict=False
     ):
@@ -21,7 +22,7 @@ def write_jeol(path, rows, kinds=(3, 3), increments=None, unit=28):
     parameters = struct.pack("<4I", 64, 0, len(values), 0)
     for name, value in values.items():
         is_text = isinstance(value, str)
-        stored = value.ljust(16).encode() if is_text else struct.pack("<d8x", value)
+        stored = value.encode("shift_jis").ljust(16) if is_text else struct.pack("<d8x", value)
         parameters += (
             bytes(16) + stored + struct.pack("<i", 2 * (not is_text)) + name.ljust(28).encode()
         )
@@ -47,7 +48,7 @@ def write_jeol(path, rows, kinds=(3, 3), increments=None, unit=28):
         (176, "8I", width, height + -height % 32 * (len(kinds) - 1), *[1] * 6),
         (240, "2I", width - 1, height - 1),
         (1193, "B", kinds == (4, 4)),
-        (1212, "I", 1360),
+        (1212, "2I", 1360, len(parameters)),
         (1224, "I", 1360 + len(parameters)),
         (1256, "I", len(times)),
         (1284, "I", 1360 + len(parameters) + len(times)),
