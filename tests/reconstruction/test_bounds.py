@@ -14,7 +14,7 @@ DAILY = np.sin(2 * np.pi * T / 24)
     [
         (np.minimum(100, 88 + 15 * DAILY + WEATHER), (-np.inf, 100)),
         (np.minimum(100, 88 + 15 * DAILY + WEATHER).round(), (-np.inf, 100)),
-        (np.clip(5 * DAILY + WEATHER, -4, 6), (-4, 6)),
+        (np.clip(5 * DAILY + WEATHER, -4, 4), (-4, 4)),
         (abs(WEATHER) - abs(WEATHER).min(), (0, np.inf)),
         (WEATHER.round(1), (-np.inf, np.inf)),
         (DAILY[T % 12 != 6].round(2), (-np.inf, np.inf)),  # Its peaks are never seen.
