@@ -1,5 +1,7 @@
 """What was measured, as one object that is made and checked once."""
 
+import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -94,6 +96,24 @@ class Measured:
     def as_given(self, array: np.ndarray) -> np.ndarray:
         """An array like `values`, with its axes back in the order that was given."""
         return np.moveaxis(array, self.grid_axes, self.axes)
+
+
+def checked_rank(rank: object, samples: Measured) -> int:
+    """The rank as an int, if every signal that has samples has enough to determine it."""
+    if isinstance(rank, bool) or not (
+        isinstance(rank, numbers.Integral)
+        or (np.ndim(rank) == 0 and np.asarray(rank).dtype.kind in "iu")  # type: ignore[arg-type]
+    ):
+        raise TypeError(f"the rank must be a whole number or None, not {rank!r}")
+    shape, fewest = samples.shape, samples.counts[samples.counts > 0].min()
+    value, largest = int(rank), math.prod((n + 1) // 2 for n in shape)  # type: ignore[call-overload]
+    if not 1 <= value <= largest:
+        raise ValueError(
+            f"the rank must be from 1 to {largest} for a signal of shape {shape}, not {value}"
+        )
+    if fewest < 2 * value:
+        raise ValueError(f"rank {value} needs at least {2 * value} samples, but there are {fewest}")
+    return value
 
 
 def _numbers(y: ArrayLike) -> np.ndarray:

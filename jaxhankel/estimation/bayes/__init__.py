@@ -1,0 +1,1 @@
+"""Posteriors over modes: sparse Bayesian learning, and a sampler."""

@@ -1,0 +1,1 @@
+"""The one model of modes: samples, atoms, least squares and evidence. For NumPy or JAX arrays."""

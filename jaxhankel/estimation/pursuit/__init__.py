@@ -1,0 +1,1 @@
+"""Find modes by adding and dropping them, on the host."""

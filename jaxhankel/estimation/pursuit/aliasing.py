@@ -1,0 +1,104 @@
+"""Samples that lie on a coarser lattice than the grid cannot tell some frequencies apart."""
+
+import numpy as np
+
+from jaxhankel.estimation.model.least_squares import Fit
+from jaxhankel.estimation.model.observations import Observations
+from jaxhankel.estimation.pursuit import moves
+
+_LONGEST_PERIOD = 16
+_ON_PATTERN = 0.7  # with less of the weight on one pattern, a spectrum tells its aliases apart
+_MOST_CHOICES = 1024  # of a mode and its alias; the work grows as their square
+
+
+def alias_count(times: np.ndarray, shape: tuple[int, ...]) -> int:
+    """How many frequencies look alike at these (d, m) times: 1 is no aliasing, 0 is endless.
+
+    It is the index of the lattice that their differences span, by Euclid's algorithm on vectors.
+    """
+    rows, count = (times - times[:, :1]).T.astype(np.int64), 1
+    for axis in np.flatnonzero(np.asarray(shape) > 1):
+        while True:
+            moving = np.flatnonzero(rows[:, axis])
+            if not len(moving):
+                return 0
+            pivot = moving[abs(rows[moving, axis]).argmin()]
+            row = rows[pivot].copy()
+            rows = rows - (rows[:, axis] // row[axis])[:, None] * row
+            if not rows[:, axis].any():
+                count *= abs(int(row[axis]))
+                break
+            rows[pivot] = row
+    return count
+
+
+def aliasing_warning(times: np.ndarray, shape: tuple[int, ...]) -> str | None:
+    count = alias_count(times, shape)
+    if count == 1:
+        return None
+    if count == 0:
+        return "The samples are aliased: they do not spread along every axis of the grid."
+    return (
+        f"The samples are aliased: they lie on a regular pattern of one point in {count}, on which "
+        f"{count} different frequencies look alike. Along an axis the lowest was taken; any "
+        "higher one is wrong between the samples. A few samples off the pattern would settle it."
+    )
+
+
+def lowest_aliases(fit: Fit, data: Observations) -> Fit:
+    """Where only every k-th point of an axis is seen, take each frequency's alias nearest to 0."""
+    if not data.on_grid:
+        return fit
+    strides = np.maximum(np.gcd.reduce(data.times - data.times[:, :1], axis=1), 1)
+    if (strides == 1).all():
+        return fit
+    period = 2 * np.pi / strides
+    turns = fit.exponents.imag - period * np.round(fit.exponents.imag / period)
+    return moves.refit(fit.exponents.real + 1j * turns, fit.damped, fit.misfit, data)
+
+
+def near_aliases(data: Observations) -> np.ndarray:
+    """The (k, d) shifts of an exponent that most of the samples, but not all, cannot see."""
+    shifts, weights = [], (data.root_weights**2).mean(0) / data.count
+    for axis, times in enumerate(data.times if data.on_grid else ()):
+        for period in range(2, min(_LONGEST_PERIOD, data.shape[axis] // 4) + 1):
+            if np.bincount(times % period, weights).max() > _ON_PATTERN and np.ptp(times % period):
+                step = 2j * np.pi / period * np.eye(len(data.shape))[axis]
+                shifts += [k * step for k in range(1, period)]
+    return np.reshape(shifts, (-1, len(data.shape)))
+
+
+def best_aliases(fit: Fit, shifts: np.ndarray, data: Observations) -> Fit:
+    """Move each mode to whichever near alias fits best.
+
+    Their peaks differ by less than a spectrum's grid resolves, so the first choice is luck.
+    """
+    if not 0 < len(shifts) * len(fit.exponents) <= _MOST_CHOICES:
+        return fit
+    # Relative to its phase on the pattern, a shift changes only the samples that are off it.
+    weights = (data.root_weights**2).mean(0)
+    shifts = np.concatenate([0 * shifts[:1], shifts])
+    phases = np.exp(shifts @ data.times)
+    typical = (phases.conj() * (phases @ weights)[:, None]).real.argmax(1, keepdims=True)
+    phases /= np.take_along_axis(phases, typical, 1)
+    off = np.flatnonzero((abs(phases - 1) > 1e-6).any(0))[:_MOST_CHOICES]
+    modes = np.einsum("gcr,grm->rgcm", fit.amplitudes, fit.atoms[..., off])
+    options = (modes[:, None] * phases[:, None, None, off]).reshape(len(modes), len(shifts), -1)
+    options = options.real if data.real else options
+    r, count = options.shape[:2]
+    chosen, same_mode = np.zeros(r, int), np.kron(np.eye(r), 1 - np.eye(count)) > 0
+    for _ in range(r):
+        # Wrong aliases can make up for each other, so two modes move at a time.
+        current = options[np.arange(r), chosen]
+        residual = fit.residual[..., off].ravel() + (options[:, 0] - current).sum(0)
+        changes = (options - current[:, None]).reshape(r * count, -1)
+        overlap = (changes @ changes.conj().T).real
+        alone = overlap.diagonal() - 2 * (changes @ residual.conj()).real
+        rise = np.where(same_mode, np.inf, alone + alone[:, None] + 2 * overlap)
+        np.fill_diagonal(rise, alone)
+        if rise.min() >= 0:
+            break
+        for move in np.unravel_index(rise.argmin(), rise.shape):
+            chosen[move // count] = move % count
+    exponents = fit.exponents + shifts[chosen]
+    return moves.refit(exponents, fit.damped, fit.misfit, data) if chosen.any() else fit
