@@ -1,20 +1,25 @@
 """Mode pursuit: take peaks of the residual's spectrum as modes, and refit them all."""
 
-import math
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from jaxhankel.estimation import fitting, peaks
-from jaxhankel.estimation.fitting import Fit, Observations
+from jaxhankel.estimation.model import evidence, least_squares, peaks
+from jaxhankel.estimation.model.least_squares import Fit
+from jaxhankel.estimation.model.observations import EXACT, Observations
+from jaxhankel.estimation.pursuit.moves import SIDELOBE
+from jaxhankel.estimation.pursuit.search import MOST_PARAMETERS, overshoot
+from jaxhankel.linalg.indexing import pick, put
 from jaxhankel.linalg.numerics import select
 from jaxhankel.solvers.protocol import Samples, Solver, static
 from jaxhankel.support import control
 from jaxhankel.support.arguments import whole_number
 
 _REFIT_STEPS = 7
+_SWEEP_DEPTH = (0.3, 0.9)  # the least and greatest share of the rank that a sweep comes down to
 
 
 class State(NamedTuple):
@@ -59,11 +64,16 @@ class ModePursuit(Solver):
             whole_number("max_samples", self.max_samples, least=2 * self.rank)
 
     def init(self, samples: Samples, key: Array) -> State:
-        data, width = self._observe(samples), self.rank + 3 + self.rank // 4
+        data, width = self._observe(samples), self.rank + overshoot(self.rank)
         exponents = jnp.zeros((width, len(samples.shape)), samples.values.dtype)
-        nothing, one = jnp.zeros(width, bool), jnp.ones(width, samples.weights.dtype)
-        fit = fitting.project(exponents, 0 * one, nothing, jnp.bool(bool(self.damped)), one, data)
-        length, zero = fitting.description_length(fit, data), jnp.int32(0)
+        real = samples.weights.dtype
+        nothing, amplitudes = jnp.zeros(width, bool), jnp.zeros((1, 1, width), exponents.dtype)
+        atoms = jnp.zeros((1, width, data.values.shape[-1]), exponents.dtype)
+        misfit = (data.energy(data.values).sum() / data.count).astype(real)
+        fit = Fit(
+            exponents, nothing, jnp.bool(bool(self.damped)), amplitudes, atoms, data.values, misfit
+        )
+        length, zero = evidence.description_length(fit, data), jnp.int32(0)
         signal, top = jnp.zeros_like(samples.values), self._top(fit, data)
         return State(signal, fit, length, fit, top, zero, zero, jnp.bool(False), key)
 
@@ -78,12 +88,12 @@ class ModePursuit(Solver):
         ]
         fit = _refit(control.switch(move, moves), data)
 
-        length = fitting.description_length(fit, data)
+        length = evidence.description_length(fit, data)
         allowed = fit.active.sum() <= self.rank
         keep = state.finished | (allowed & (length < state.length))
         best = select(keep, fit, state.best)
         state = state._replace(
-            signal=_synthesize(best, samples.shape),
+            signal=least_squares.evaluate(best, data, _grid(samples.shape)).reshape(samples.shape),
             best=best,
             length=jnp.where(keep, length, state.length),
             walker=fit,
@@ -113,7 +123,8 @@ class ModePursuit(Solver):
             damped = jnp.where(arrived & ~rising, state.best.damped ^ (sweeps % 3 == 1), fit.damped)
             exponents = jnp.where(damped, fit.exponents, 1j * fit.exponents.imag)
             fit = fit._replace(damped=damped, exponents=exponents)
-        bottom = (self.rank * jax.random.uniform(key, minval=0.3, maxval=0.9)).astype(jnp.int32)
+        least, most = _SWEEP_DEPTH
+        bottom = (self.rank * jax.random.uniform(key, minval=least, maxval=most)).astype(jnp.int32)
         goal = jnp.where(arrived, jnp.where(rising, bottom, self._top(fit, data)), state.goal)
         exact = state.best.misfit <= data.tolerance**2
         finished = state.finished | exact | (sweeps > state.last_gain + self.patience)
@@ -121,22 +132,27 @@ class ModePursuit(Solver):
 
     def _top(self, fit: Fit, data: Observations) -> Array:
         """Overshoot the rank as far as the samples still outnumber the parameters."""
-        room = 0.86 * data.freedom // (2 + len(data.shape) * (1 + fit.damped))
+        room = MOST_PARAMETERS * data.freedom // (2 + len(data.shape) * (1 + fit.damped))
         return jnp.clip(room, self.rank, len(fit.active)).astype(jnp.int32)
 
     def _observe(self, samples: Samples) -> Observations:
-        weights, size = samples.weights.ravel(), math.prod(samples.shape)
-        places = jnp.arange(size)
-        if self.max_samples is not None and self.max_samples < size:
-            places = lax.top_k(weights, self.max_samples)[1]
-        weights = weights[places]
+        weights, values, times = (
+            samples.weights.ravel(),
+            samples.values.ravel(),
+            _grid(samples.shape),
+        )
+        if self.max_samples is not None and self.max_samples < len(weights):
+            weights, places = lax.top_k(weights, self.max_samples)
+            values, times = (
+                pick(values, places),
+                jnp.stack(jnp.unravel_index(places, samples.shape)),
+            )
         count = jnp.maximum((weights > 0).sum(), 1).astype(weights.dtype)
         ratio = weights * count / jnp.where(weights.any(), weights.sum(), 1)
         root_weights = jnp.where(weights > 0, jnp.sqrt(jnp.where(weights > 0, ratio, 1)), 0)
-        times = jnp.stack(jnp.unravel_index(places, samples.shape))
-        values = samples.values.ravel()[places] * root_weights
-        tolerance = max(2e-7, 2 * float(jnp.finfo(weights.dtype).eps) * max(samples.shape))
-        return Observations(times, values, root_weights, count, samples.shape, tolerance)
+        values = (values * root_weights)[None, None]
+        tolerance = max(EXACT, 2 * float(jnp.finfo(weights.dtype).eps) * max(samples.shape))
+        return Observations(times, values, root_weights[None], count, samples.shape, tolerance)
 
 
 def _add(fit: Fit, data: Observations, key: Array, sweeps: Array) -> Fit:
@@ -145,34 +161,31 @@ def _add(fit: Fit, data: Observations, key: Array, sweeps: Array) -> Fit:
     power = jax.vmap(lambda c: peaks.matched_power(fit.residual, c, data).ravel())(
         decays * fit.damped
     )
-    chance = jax.random.uniform(key, power.shape[1:], power.dtype, minval=0.3)
+    chance = jax.random.uniform(key, power.shape[1:], power.dtype, minval=SIDELOBE)
     index = jnp.argmax(power.max(0) * jnp.where(sweeps > 0, chance, 1))
-    exponent = peaks.exponent_at(index, decays[power[:, index].argmax()] * fit.damped, data.shape)
+    decay = pick(decays, pick(power.T, index).argmax()) * fit.damped
+    exponent = peaks.exponent_at(index, decay, data.shape).astype(fit.exponents.dtype)
     slot = jnp.argmin(fit.active)
-    exponents = fit.exponents.at[slot].set(exponent.astype(fit.exponents.dtype))
-    return fit._replace(exponents=exponents, active=fit.active.at[slot].set(True))
+    return fit._replace(
+        exponents=put(fit.exponents, slot, exponent), active=put(fit.active, slot, True)
+    )
 
 
 def _drop(fit: Fit, data: Observations) -> Fit:
-    weakest = jnp.argmin(jnp.where(fit.active, fitting.usefulness(fit, data), jnp.inf))
-    return fit._replace(active=fit.active.at[weakest].set(False))
+    weakest = jnp.argmin(jnp.where(fit.active, evidence.usefulness(fit, data), jnp.inf))
+    return fit._replace(active=put(fit.active, weakest, False))
 
 
 def _refit(fit: Fit, data: Observations) -> Fit:
-    """A few Levenberg-Marquardt steps, each kept only if it helps."""
+    """A few Levenberg-Marquardt steps."""
 
     def step(_: int, carry: tuple[Fit, Array]) -> tuple[Fit, Array]:
-        fit, caution = carry
-        trial, gain = fitting.gauss_newton(fit, caution, data)
-        return select(gain > 0, trial, fit), fitting.next_caution(caution, gain)
+        return least_squares.gauss_newton(*carry, data)[:2]
 
-    ridge = fitting.ridge_for(fit.amplitudes, fit.misfit)
-    fit = fitting.project(
-        fit.exponents, fit.amplitudes * fit.active, fit.active, fit.damped, ridge, data
-    )
-    return control.fori_loop(0, _REFIT_STEPS, step, (fit, fitting.first_caution(fit)))[0]
+    ridge = least_squares.ridge_for(fit)
+    fit = least_squares.project(fit.exponents, fit.active, fit.damped, ridge, data, fit.amplitudes)
+    return control.fori_loop(0, _REFIT_STEPS, step, (fit, least_squares.first_marquardt(fit)))[0]
 
 
-def _synthesize(fit: Fit, shape: tuple[int, ...]) -> Array:
-    grid = jnp.indices(shape).reshape(len(shape), -1)
-    return (fit.amplitudes @ fitting.atoms_at(fit.exponents, grid, shape)).reshape(shape)
+def _grid(shape: tuple[int, ...]) -> np.ndarray:
+    return np.indices(shape, np.int32).reshape(len(shape), -1)

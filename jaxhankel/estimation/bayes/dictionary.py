@@ -64,8 +64,9 @@ class Dictionary:
     def correlate(self, rows: Array) -> Array:
         """`a* v` for every mode, after the leading axes of the v."""
         places = self.xp.ravel_multi_index(tuple(self.times), self.grid, mode="wrap")
-        spread = scatter(rows[..., None, None, :] * self._sampled, places, math.prod(self.grid))
-        return fft(spread.reshape(*spread.shape[:-1], *self.grid), len(self.grid))
+        values = rows.reshape(-1, 1, rows.shape[-1]) * self._sampled
+        spread = scatter(values, places, math.prod(self.grid))
+        return fft(spread.reshape(*rows.shape[:-1], 1, -1, *self.grid), len(self.grid))
 
     def synthesize(self, amplitudes: Array) -> Array:
         """The sum of the modes on the whole grid."""
@@ -84,7 +85,12 @@ class PhasedDictionary(Dictionary):
     rows_a_sample = 2
 
     def __init__(
-        self, times: Array, root_weights: Array, shape: tuple[int, ...], turn: Array, out_of_phase: Array
+        self,
+        times: Array,
+        root_weights: Array,
+        shape: tuple[int, ...],
+        turn: Array,
+        out_of_phase: Array,
     ) -> None:
         super().__init__(times, root_weights, shape)
         self._turn, self._out_of_phase = turn, out_of_phase

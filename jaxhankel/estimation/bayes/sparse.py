@@ -40,6 +40,7 @@ class Tuning(NamedTuple):
     settled_rounds: int = 7  # after the noise stops falling; more sharpen the lines but fit noise
     band_pull: float = 0.1  # a mode is favoured by this power of the use of its band
     diffusion: float = 0.0  # the share of a faint mode's power that a round spreads over its band
+    relax: float = 1.0  # multiplies the powers at the end, to undo their shrinking of the heights
 
 
 # For a spectrum in a `PhasedDictionary`. A real amplitude passes a bar by chance more often than a
@@ -52,7 +53,9 @@ class Panel(NamedTuple):
 
     dictionary: Dictionary
     values: Array  # (planes, c, m), not weighted
-    likeness: Array  # (c, c): a guess at B
+    # (c, c): a guess at B. None takes the channels as independent, and as equally noisy for their
+    # size. Then they cost no more than one, and need no eigenvalues.
+    likeness: Array = None
     noise: Array = 0.0  # the power of a sample's noise, or 0 if it is not known
 
 
@@ -124,8 +127,12 @@ def learn_modes(panels: Sequence[Panel], tuning: Tuning | None = None) -> list[L
         improve,
         _State(powers, powers, list(blanks), xp.inf, 0, 0),
     )
-    results = zip(panels, last.posteriors, scales, strict=True)
-    return [_learned(*result, last.last_powers) for result in results]
+    powers, posteriors = tuning.relax * last.last_powers, last.posteriors
+    if tuning.relax != 1:
+        posteriors = [
+            _condition(*one, powers) for one in zip(panels, rows, posteriors, strict=True)
+        ]
+    return [_learned(*one, powers) for one in zip(panels, posteriors, scales, strict=True)]
 
 
 def _start(panel: Panel, powers: Array) -> tuple[Array, Array, _Posterior]:
@@ -134,28 +141,40 @@ def _start(panel: Panel, powers: Array) -> tuple[Array, Array, _Posterior]:
     rows = modes.rows(panel.values)
     count = modes.rows_a_sample * (modes.root_weights > 0).sum(dtype=powers.dtype)
     variances = power(rows).sum((0, 2)) / (len(rows) * count)
-    scales = xp.sqrt(xp.where(variances > 0, variances, np.finfo(powers.dtype).eps ** 2))
-    noise = xp.diag(xp.clip(panel.noise / modes.rows_a_sample / scales**2, *_FIRST_NOISE))
-    rows, likeness = rows / scales[:, None], panel.likeness.astype(rows.dtype)
-    return rows, scales, _Posterior(rows, powers, powers, scales, likeness, noise.astype(rows.dtype))
+    scales = xp.sqrt(xp.where(variances > 0, variances, _LEAST_POWER))
+    noise = xp.clip(panel.noise / modes.rows_a_sample / scales**2, *_FIRST_NOISE)
+    rows, likeness = rows / scales[:, None], panel.likeness
+    if likeness is None:  # each channel is a plane of its own
+        rows, likeness, noise = rows.reshape(-1, 1, rows.shape[-1]), xp.eye(1), noise.mean()[None]
+    covariances = likeness.astype(rows.dtype), xp.diag(noise).astype(rows.dtype)
+    return rows, scales, _Posterior(rows, powers, powers, noise, *covariances)
 
 
 def _condition(panel: Panel, rows: Array, last: _Posterior, powers: Array) -> _Posterior:
     """Solve `(gain · K + I) dual = z` for each mixture z of the channels that decouples B and N."""
     modes, xp, eps = panel.dictionary, namespace(rows), float(np.finfo(powers.dtype).eps)
-    whiten = arrays.inverse_root(last.noise)
-    gains, turn = arrays.eigh(whiten @ last.likeness @ whiten.conj().T)
-    gains, mixing = xp.maximum(gains, eps * gains[-1]), whiten.conj().T @ turn
+    if len(last.noise) == 1:
+        gains, mixing = 1 / last.noise[0].real, 1 / xp.sqrt(last.noise)
+    else:
+        whiten = arrays.inverse_root(last.noise)
+        gains, turn = arrays.eigh(whiten @ last.likeness @ whiten.conj().T)
+        gains, mixing = xp.maximum(gains, eps * gains[-1]), whiten.conj().T @ turn
     mixed, unmixing = rows.mT @ mixing, mixing.conj().T @ last.noise
     kernel = modes.covariance(powers, real=rows.dtype.kind != "c")
     duals, precision, freedom = _solve(kernel, gains, mixed)
-    shown = power(modes.correlate((duals * xp.sqrt(gains)).mT)).sum(1).mean(0)
+    each = (duals * xp.sqrt(gains / len(duals))).mT.reshape(-1, len(kernel))
+    if panel.likeness is None:
+        shown = xp.maximum(modes.quadratic_forms(each.T @ each.conj()), 0)
+    else:
+        shown = power(modes.correlate(each)).sum(0)
 
     # B from the fit and N from the residual, each drawn towards its prior guess.
     overlap = (duals.conj().mT @ ((mixed - duals) / gains)).sum(0)
     back = (gains / xp.sqrt(freedom))[:, None] * unmixing
     likeness = back.conj().T @ overlap @ back
-    likeness = (likeness + likeness.conj().T) * (len(gains) / 2 / (likeness.trace().real + _LEAST_POWER))
+    likeness = (likeness + likeness.conj().T) * (
+        len(gains) / 2 / (likeness.trace().real + _LEAST_POWER)
+    )
     count = modes.rows_a_sample * (modes.root_weights > 0).sum(dtype=powers.dtype)
     spare = xp.maximum(count - freedom, 1e-3)
     residual = duals / xp.sqrt(spare) @ unmixing
@@ -171,7 +190,7 @@ def _condition(panel: Panel, rows: Array, last: _Posterior, powers: Array) -> _P
         shown,
         modes.quadratic_forms(precision),
         freedom,
-        blend(likeness, freedom.max(), panel.likeness),
+        blend(likeness, freedom.max(), last.likeness if panel.likeness is None else panel.likeness),
         blend(noise, spare.min(), independent),
     )
 
@@ -186,6 +205,14 @@ def _solve(kernel: Array, gains: Array, mixed: Array) -> tuple[Array, Array, Arr
             duals = solve(lower, mixed[..., 0].T, lower=True)[0].T[..., None]
             inverse = invert(lower, lower=True)[0]
             return duals, gains * inverse, np.maximum([len(kernel) - inverse.trace().real], eps)
+    elif len(gains) == 1:
+        rounding = 4 * eps * gains * kernel.trace().real
+        root = arrays.inverse_root(
+            gains * kernel + (1 + rounding) * xp.eye(len(kernel), dtype=gains.dtype)
+        )
+        inverse = root.conj().T @ root
+        freedom = len(kernel) - (1 + rounding) * inverse.trace().real
+        return (mixed[..., 0] @ inverse.T)[..., None], gains * inverse, xp.maximum(freedom, eps)
     spectrum, basis = arrays.eigh(kernel)
     strength = xp.maximum(spectrum, eps * spectrum[-1])[:, None] * gains
     inverse, adjoint = 1 / (1 + strength), basis.conj().T
@@ -207,7 +234,8 @@ def _hyperprior(use: Array, band_pull: float) -> Array:
 
 def _learned(panel: Panel, posterior: _Posterior, scales: Array, powers: Array) -> Learned:
     modes, xp, freedom = panel.dictionary, namespace(panel.values), posterior.freedom
-    signal = modes.synthesize(powers * modes.correlate(posterior.duals * scales[:, None]))
+    duals = posterior.duals.reshape(*panel.values.shape[:2], -1)
+    signal = modes.synthesize(powers * modes.correlate(duals * scales[:, None]))
     # Several modes of the dictionary may make up one line, which determines half an amplitude or
     # more within a bin of the plain grid.
     use = (powers * posterior.expected).sum((0, 1)) * freedom.max() / freedom.sum()
@@ -216,12 +244,16 @@ def _learned(panel: Panel, posterior: _Posterior, scales: Array, powers: Array) 
     for axis in np.flatnonzero(np.array(use.shape) > 1):
         tops &= (smooth > xp.roll(smooth, 1, axis)) & (smooth >= xp.roll(smooth, -1, axis))
     noise = modes.rows_a_sample * posterior.noise.diagonal().real * scales**2
+    if panel.likeness is None:
+        noise = noise * power(duals).mean((0, 2)) / (power(duals).mean() + _LEAST_POWER)
     return Learned(signal if panel.values.dtype.kind == "c" else signal.real, noise, tops.sum())
 
 
 def _blur(x: Array, widths: Sequence[float]) -> Array:
     """A Gaussian mean around the circles of the last axes."""
     d = len(widths)
-    lags = np.ix_(*[width * np.fft.fftfreq(n) for width, n in zip(widths, x.shape[-d:], strict=True)])
+    lags = np.ix_(
+        *[width * np.fft.fftfreq(n) for width, n in zip(widths, x.shape[-d:], strict=True)]
+    )
     kernel = np.exp(-2 * np.pi**2 * sum(lag**2 for lag in lags)).astype(x.dtype)
     return namespace(x).maximum(arrays.ifft(arrays.fft(x, d) * kernel, d).real, 0)

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from jaxhankel.estimation.model.arrays import Array, take
+from jaxhankel.estimation.model.arrays import Array
 from jaxhankel.estimation.model.observations import Observations
+from jaxhankel.support.platform import on_cpu
 
 _LONGEST_BLOCK = 16  # of a table of powers; at the greatest damping a longer one would overflow
 
@@ -19,17 +20,17 @@ def atoms_at(exponents: Array, times: Array, shape: tuple[int, ...], senses: Arr
     """Each mode at each time, (r, m) after any axis of groups, with a largest value of 1."""
     xp = exponents.__array_namespace__()
     origins = anchors(exponents, shape)
-    atoms = 1
+    atoms, by_tables = 1, times.ndim == 2 and times.dtype.kind in "iu" and (xp is np or on_cpu())
     for axis, length in enumerate(shape):
         s, origin, t = exponents[:, axis, None], origins[:, axis, None], times[axis]
         if senses is not None:
             s = s.real + 1j * s.imag * senses[:, axis, None, None]
         # exp(s (qB + j)) = exp(s qB) exp(s j): two short tables replace r·m exponentials.
         block = min(math.isqrt(length) + 1, _LONGEST_BLOCK)
-        if t.ndim == 1 and t.dtype.kind in "iu" and length // block + block < len(t) // 2:
+        if by_tables and length // block + block < len(t) // 2:
             coarse = xp.exp(s * (xp.arange(0, length, block) - origin))
             fine = xp.exp(s * xp.arange(block))
-            atoms = atoms * (take(coarse, t // block) * take(fine, t % block))
+            atoms = atoms * (coarse.take(t // block, -1) * fine.take(t % block, -1))
         else:
             atoms = atoms * xp.exp(s * (t[..., None, :] - origin))
     return atoms

@@ -35,14 +35,18 @@ def fit_errors(fit: Fit, data: Observations) -> Errors:
     own, lost = _inverse_root(gram[:, :n, :n], free)
     reach = own.conj().mT @ gram[:, :n, n:]
     chain = chain_rule(fit.amplitudes, d, real, data.senses)
-    quadratic = by_exponents(gram[:, n:, n:], reach.conj().mT @ reach, np.zeros((g, c, d * n)), chain)
+    quadratic = by_exponents(
+        gram[:, n:, n:], reach.conj().mT @ reach, np.zeros((g, c, d * n)), chain
+    )
     root, loose = _inverse_root(quadratic.curvature, free_exponents(fit, data), quadratic.scales)
     root = root.reshape(2, d * r, 2 * d * r) / (1 if real else np.sqrt(2))
 
     slopes = np.einsum("gcipk,ikz->gcpkz", chain, root).reshape(g, c, d * n, 2 * d * r)
     following = atom.amplitudes_of(-((own @ reach)[:, None] @ slopes).mT, real).mT
     own = atom.amplitudes_of(own.mT, real).mT if real else np.dstack([own, 1j * own]) / np.sqrt(2)
-    exponents = (root[0] + 1j * root[1]).reshape(d, r, 2 * d * r) / np.reshape(data.shape, (d, 1, 1))
+    exponents = (root[0] + 1j * root[1]).reshape(d, r, 2 * d * r) / np.reshape(
+        data.shape, (d, 1, 1)
+    )
     unknown = lost.reshape(g, 1 + real, r).any(1).all(0) | loose.reshape(2 * d, r).any(0)
     return Errors(exponents, following, own, unknown)
 
@@ -53,7 +57,9 @@ def fit_variance(fit: Fit, data: Observations, times: np.ndarray) -> np.ndarray:
         return np.zeros(times.shape[1])
     errors, lengths = fit_errors(fit, data), np.reshape(data.shape, (-1, 1, 1))
     of_slopes = np.vstack(errors.exponents * lengths * fit.amplitudes[0, 0, :, None])
-    shared = np.hstack([atom.unknowns_of(x.T, data.real) for x in (errors.following[0, 0], of_slopes)])
+    shared = np.hstack(
+        [atom.unknowns_of(x.T, data.real) for x in (errors.following[0, 0], of_slopes)]
+    )
     own = atom.unknowns_of(errors.own[0].T, data.real)
     draws = np.vstack([shared, np.pad(own, [(0, 0), (0, shared.shape[1] - own.shape[1])])])
     draws = draws[draws.any(1)]

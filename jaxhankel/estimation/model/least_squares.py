@@ -44,7 +44,12 @@ class Quadratic(NamedTuple):
 
 
 def project(
-    exponents: Array, active: Array, damped: Array, ridge: Array, data: Observations, guess: Array = None
+    exponents: Array,
+    active: Array,
+    damped: Array,
+    ridge: Array,
+    data: Observations,
+    guess: Array = None,
 ) -> Fit:
     """Solve for the amplitudes, with the penalty `Σ ridge |a|²`.
 
@@ -145,7 +150,7 @@ def moved(exponents: Array, step: Array, shape: tuple[int, ...]) -> Array:
 def gauss_newton(fit: Fit, marquardt: Array, data: Observations) -> tuple[Fit, Array, Array]:
     """One Levenberg-Marquardt step, kept only if it helps.
 
-    Returns the fit, the next parameter, and the share of the penalised misfit that the step removed.
+    Returns the fit, the next parameter, and the share of the penalised misfit that it removed.
     """
     xp, ridge = fit.atoms.__array_namespace__(), ridge_for(fit)
     (curvature, pull, scales), free = linearize(fit, ridge, data), free_exponents(fit, data)
@@ -173,8 +178,10 @@ def first_marquardt(fit: Fit) -> Array:
 
 
 def evaluate(fit: Fit, data: Observations, times: Array) -> Array:
-    """The fitted signals at these (d, k) times, as (g, c, k), a slice at a time for memory's sake."""
+    """The fitted signals at these (d, k) times, as (g, c, k), in slices to bound the memory."""
     xp, size = fit.exponents.__array_namespace__(), _NUMBERS_AT_ONCE // (len(fit.exponents) + 1)
     slices = [times[:, start : start + size] for start in range(0, max(times.shape[1], 1), size)]
-    values = [fit.amplitudes @ atom.atoms_at(fit.exponents, t, data.shape, data.senses) for t in slices]
+    values = [
+        fit.amplitudes @ atom.atoms_at(fit.exponents, t, data.shape, data.senses) for t in slices
+    ]
     return xp.concatenate([v.real if data.real else v for v in values], -1)

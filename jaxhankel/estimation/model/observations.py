@@ -79,7 +79,9 @@ def observe(samples: Measured) -> tuple[Observations, float]:
     variation = rms(listed - listed.mean(-1, keepdims=True) * root_weights[:, None]) / (scale or 1)
     tolerance = max(EXACT * variation, _ROUNDING, 2 * float(np.finfo(values.dtype).eps))
     times = np.stack(np.nonzero(seen))
-    return Observations(times, listed / (scale or 1), root_weights, count, seen.shape, tolerance), scale
+    return Observations(
+        times, listed / (scale or 1), root_weights, count, seen.shape, tolerance
+    ), scale
 
 
 def subset(data: Observations, chosen: np.ndarray) -> Observations:

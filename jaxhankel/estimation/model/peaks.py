@@ -32,13 +32,17 @@ def fine_shape(shape: Shape) -> Shape:
     return tuple(2 * scipy.fft.next_fast_len(half * n, real=True) if n > 1 else 1 for n in shape)
 
 
-def correlate(residual: Array, decay: Array, data: Observations, fine: Shape | None = None) -> Array:
-    """The residual's inner product with a unit atom of this decay at each frequency, (g, c, *fine)."""
+def correlate(
+    residual: Array, decay: Array, data: Observations, fine: Shape | None = None
+) -> Array:
+    """The residual's inner product with each frequency's unit atom of this decay, (g, c, *fine)."""
     xp, fine = namespace(residual), fine or fine_shape(data.shape)
     elapsed = sum(t / n for t, n in zip(data.times, data.shape, strict=True))
     window = data.root_weights * xp.exp(-decay * elapsed).astype(data.root_weights.dtype)
     window = window / xp.sqrt((window**2).sum(-1, keepdims=True) + _LEAST_ENERGY)
-    spectra = transform((data.whitened(residual) * window[:, None]).astype(residual.dtype), data, fine)
+    spectra = transform(
+        (data.whitened(residual) * window[:, None]).astype(residual.dtype), data, fine
+    )
     if data.colour is None:
         return spectra
     return spectra * np.sqrt(data.colour.spectrum(np.fft.fftfreq(fine[0])))
@@ -57,7 +61,7 @@ def transform(values: Array, data: Observations, fine: Shape) -> Array:
     for axis, size in enumerate(grid):
         sense = 1 if data.senses is None else data.senses[:, axis, None].astype(times.dtype)
         places = places * size + times[axis] * sense % size
-    spread = scatter(values, xp.asarray(places)[..., None, :], math.prod(grid))
+    spread = scatter(values, places, math.prod(grid))
     spectra = fft(spread.reshape(*lanes, *grid), len(grid))
     if data.on_grid:
         return spectra
@@ -69,15 +73,17 @@ def _is_whole_grid(data: Observations) -> bool:
     return isinstance(data.times, np.ndarray) and np.array_equal(data.times, grid)
 
 
-def matched_power(residual: Array, decay: Array, data: Observations, fine: Shape | None = None) -> Array:
-    """The energy that one mode of this decay would take from each channel, as a mean over groups."""
+def matched_power(
+    residual: Array, decay: Array, data: Observations, fine: Shape | None = None
+) -> Array:
+    """The energy that one mode of this decay would take from a channel, as a mean over groups."""
     if isinstance(residual, np.ndarray):  # single precision is enough to find a peak
         residual = residual.astype(np.float32 if data.real else np.complex64)
     return power(correlate(residual, decay, data, fine)).mean(0)
 
 
 def exponent_at(index: Array, decay: Array, shape: Shape, fine: Shape | None = None) -> Array:
-    """The exponents, one an axis, at a flat index into the frequencies, which are in [−1/2, 1/2)."""
+    """The exponents, one an axis, at a flat index into the frequencies, taken in [−1/2, 1/2)."""
     xp, fine = index.__array_namespace__(), fine or fine_shape(shape)
     places = zip(xp.unravel_index(index, fine), fine, shape, strict=True)
     exponents = [

@@ -53,7 +53,12 @@ def find_modes(
 
     search = Search(data, limit, damped)
     fit = search.greedy()
-    if search.finished and damped is None and fit.damped and abs(fit.amplitudes).max() > _CANCELLING:
+    if (
+        search.finished
+        and damped is None
+        and fit.damped
+        and abs(fit.amplitudes).max() > _CANCELLING
+    ):
         # Large modes that cancel stand for a repeated pole, as in a trend; fewer may do undamped.
         search.offer(Search(data, limit, False).greedy())
     return lowest_aliases(search.thorough(_sweeps(fit, data, limit, hasty), rng), data)
@@ -154,7 +159,9 @@ class Search:
         room = int(spare // (2 * data.signals + d + d * fit.damped))
         rank, each = evidence.rank_of(fit, data), 1 + data.real
         if self.limit is None:
-            ceiling = max(math.isqrt(int(_LARGEST_WORK / data.root_weights.size)), _RANK_ALWAYS_TRIED)
+            ceiling = max(
+                math.isqrt(int(_LARGEST_WORK / data.root_weights.size)), _RANK_ALWAYS_TRIED
+            )
             return min(room, (ceiling - rank) // each) if rank else max(room, 1)
         wanted = -((rank - self.limit) // each)
         return max(wanted, min(room, wanted + overshoot(self.limit // each)))
@@ -205,9 +212,13 @@ class Search:
                 yield moves.add(fit, self.data, only_unpaired=only_unpaired, steps=moves.CAREFUL)
         if len(fit.exponents):
             yield from moves.flatten_slow_tones(fit, self.data)
-            yield moves.drop(fit, self.data, steps=moves.SETTLED if self.finished else moves.CAREFUL)
+            yield moves.drop(
+                fit, self.data, steps=moves.SETTLED if self.finished else moves.CAREFUL
+            )
             if self.damped is None and not (self.finished and not fit.damped):
-                yield moves.refit(fit.exponents, not fit.damped, fit.misfit, self.data, moves.CAREFUL)
+                yield moves.refit(
+                    fit.exponents, not fit.damped, fit.misfit, self.data, moves.CAREFUL
+                )
 
     def _tidy(self) -> Fit:
         """Settle the best fit, and change it a mode at a time while that pays."""

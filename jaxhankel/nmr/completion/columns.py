@@ -12,7 +12,7 @@ from jaxhankel.nmr.completion.phases import direct_phase
 from jaxhankel.nmr.experiment import Experiment, by_point
 from jaxhankel.nmr.quadrature import MIXTURES, advance
 from jaxhankel.nmr.spectrum import phase_ramp
-from jaxhankel.reconstruction.bayes.shared_modes import quiet_noise
+from jaxhankel.estimation.windows import quiet_noise
 
 # The window is divided out afterwards, which magnifies errors by up to the inverse of this.
 WINDOW_FLOOR = 0.2

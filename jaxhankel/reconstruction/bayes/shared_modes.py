@@ -6,24 +6,31 @@ shape with every mask, so they run on the host in double precision and nothing i
 """
 
 import functools
-import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
+from jaxhankel.estimation.bayes.dictionary import Dictionary
+from jaxhankel.estimation.bayes.sparse import Panel, learn_modes
 from jaxhankel.estimation.measured import Measured
-from jaxhankel.reconstruction.bayes.dictionary import Dictionary
-from jaxhankel.reconstruction.bayes.fit import Panel, Prior, learn_powers
-from jaxhankel.reconstruction.bayes.pieces import Box, cover_with_tiles, cover_with_windows, taper
+from jaxhankel.estimation.windows import (
+    Box,
+    cover_with_tiles,
+    cover_with_windows,
+    likeness,
+    quiet_noise,
+    taper,
+)
 from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.progress_bar import Report
 
 # A fit takes time as the cube of its samples and memory as their square.
 TILE_SAMPLES = 1024
 MAX_THREADS = 8
+_STRONG_WINDOWS = 16  # or an eighth of all: these show how alike neighbouring signals are
 
 
 class Filled(NamedTuple):
@@ -51,9 +58,11 @@ def fill_shared_modes(
 
 def _fit(samples: Measured, neighbors: int, progress: Report | None) -> Filled:
     """Fit every piece, and blend them."""
-    values, stack = samples.values, samples.stack
+    values, stack, size = samples.values, samples.stack, np.prod(samples.shape)
     windows = cover_with_windows(samples, neighbors)
-    prior = Prior(_likeness(values, windows), quiet_noise(samples))
+    strongest = windows[: max(_STRONG_WINDOWS, len(windows) // 8)]
+    alike = likeness(samples[window].values.reshape(-1, size).T for window in strongest)
+    quiet = quiet_noise(samples)
     pieces = [
         (tile, window)
         for window in windows
@@ -63,11 +72,13 @@ def _fit(samples: Measured, neighbors: int, progress: Report | None) -> Filled:
 
     @functools.lru_cache(maxsize=1)
     def dictionary(shape: tuple[int, ...], pattern: bytes) -> Dictionary:
-        return Dictionary(np.frombuffer(pattern, samples.weights.dtype).reshape(shape))
+        weights = np.frombuffer(pattern, samples.weights.dtype).reshape(shape).astype(float)
+        listed = weights[weights > 0]
+        return Dictionary(np.argwhere(weights).T, np.sqrt(listed / listed.mean()), shape)
 
     def fit_piece(piece: tuple[Box, Box]) -> Filled:
         tile, window = piece
-        return _fit_together(samples[window + tile], prior, dictionary)
+        return _fit_together(samples[window + tile], alike, quiet, dictionary)
 
     fit, coverage = np.zeros_like(values), np.zeros(values.shape)
     variance, rank, votes = np.zeros(stack), np.zeros(stack), np.zeros(stack)
@@ -77,7 +88,7 @@ def _fit(samples: Measured, neighbors: int, progress: Report | None) -> Filled:
         with single_threaded_blas():
             results = zip(pieces, pool.map(fit_piece, pieces), strict=True)
             for done, ((tile, window), result) in enumerate(results, 1):
-                fade, vote = taper(window + tile), taper(window)
+                fade, vote = taper(*result.signal.shape), taper(*result.noise.shape)
                 fit[window + tile] += fade * result.signal
                 coverage[window + tile] += fade
                 variance[window] += vote * result.noise**2
@@ -91,7 +102,10 @@ def _fit(samples: Measured, neighbors: int, progress: Report | None) -> Filled:
 
 
 def _fit_together(
-    samples: Measured, prior: Prior, dictionary: Callable[[tuple[int, ...], bytes], Dictionary]
+    samples: Measured,
+    alike: np.ndarray,
+    quiet: float,
+    dictionary: Callable[[tuple[int, ...], bytes], Dictionary],
 ) -> Filled:
     """Fit signals that all share their modes. One whose samples are all zero stays zero."""
     shape, stack, each = samples.shape, samples.stack, samples.flattened()
@@ -101,42 +115,13 @@ def _fit_together(
     panels = []
     for pattern, members in by_mask.items():
         modes = dictionary(shape, pattern)
-        listed = np.stack([each.values[member][modes.points] for member in members], 1)
-        likeness = prior.likeness[np.ix_(members, members)]
-        panels.append(Panel(modes, listed, prior._replace(likeness=likeness)))
+        listed = each.values[members][(None, ..., *modes.times)]
+        panels.append(Panel(modes, listed, alike[np.ix_(members, members)], quiet))
 
     fit, (noise, rank) = np.zeros_like(each.values), np.zeros((2, *each.stack))
-    if panels:
-        powers = learn_powers(panels)
-        for panel, members in zip(panels, by_mask.values(), strict=True):
-            fit[members] = panel.predict(powers)
-            noise[members], rank[members] = panel.noise, panel.count_lines(powers)
+    for learned, members in zip(
+        learn_modes(panels) if panels else [], by_mask.values(), strict=True
+    ):
+        fit[members], rank[members] = learned.signal[0], learned.lines
+        noise[members] = np.sqrt(learned.noise)
     return Filled(fit.reshape(stack + shape), noise.reshape(stack), rank.reshape(stack))
-
-
-def _likeness(values: np.ndarray, windows: Sequence[Box]) -> np.ndarray:
-    """The correlation between the signals of a window, averaged over the strongest windows."""
-    count = math.prod(part.stop - part.start for part in windows[0])
-    if count == 1:
-        return np.eye(1)
-    strongest = windows[: max(16, len(windows) // 8)]
-    total = np.zeros((count, count), values.dtype)
-    for window in strongest:
-        block = values[window].reshape(count, -1).T
-        block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
-        total += block.conj().T @ block
-    return 0.99 * total / len(strongest) + 0.01 * np.eye(count)
-
-
-def quiet_noise(samples: Measured) -> float:
-    """The power of the weakest signals if they are white noise, as empty columns are, else 0."""
-    each, grid = samples.flattened(), samples.grid_axes
-    powers = (np.abs(each.values) ** 2).sum(grid) / np.maximum(each.counts, 1)
-    live = np.flatnonzero(powers)
-    if len(live) < 16:
-        return 0.0
-    quiet = live[np.argsort(powers[live])][: max(len(live) // 4, 8)]
-    spectra = np.abs(np.fft.fftn(each.values[quiet], axes=grid)) ** 2
-    # A periodogram of noise has twice its squared mean as its mean square; lines raise that.
-    peakedness = np.median((spectra**2).mean(grid) / spectra.mean(grid) ** 2)
-    return float(powers[quiet].max()) if peakedness < 2.15 else 0.0

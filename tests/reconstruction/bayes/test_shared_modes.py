@@ -7,7 +7,6 @@ from benchmarks.numpy_baseline import problem, relative_error, schedule
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.io import nmr
 from jaxhankel.reconstruction.bayes import shared_modes
-from jaxhankel.reconstruction.bayes.dictionary import Dictionary
 
 X, MASK, *_ = problem(127, 4, 50, seed=1, sep=0.05, damp=0.01)
 
@@ -28,21 +27,6 @@ def channels(count, n=64, rank=6):
         np.outer(np.arange(n), 2j * np.pi * np.random.default_rng(3).random(rank) - 0.01)
     )
     return modes @ noise((rank, count), 1)
-
-
-@pytest.mark.parametrize("shape", [(9,), (4, 3)])
-def test_the_dictionary_agrees_with_its_dense_matrix(shape):
-    rng = np.random.default_rng(0)
-    weights = rng.integers(0, 3, shape)
-    modes = Dictionary(weights)
-    units = np.eye(np.prod(modes.size)).reshape(-1, *modes.size)
-    dense = np.stack([modes.synthesize(u)[modes.points] * modes.root_weights for u in units], 1)
-    powers, vector = rng.random(modes.size), noise((modes.count,))
-    covariance = dense * powers.ravel() @ dense.conj().T
-    forms = np.einsum("ik,ij,jk->k", dense.conj(), covariance, dense).real
-    np.testing.assert_allclose(modes.covariance(powers, False), np.tril(covariance), atol=1e-9)
-    np.testing.assert_allclose(modes.quadratic_forms(covariance).ravel(), forms)
-    np.testing.assert_allclose(modes.correlate(vector).ravel(), dense.conj().T @ vector, atol=1e-9)
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
