@@ -5,7 +5,9 @@ import hashlib
 import importlib
 import operator
 import re
+import site
 import sys
+import sysconfig
 import traceback
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,6 +21,7 @@ from jaxhankel.trials.comparison.experiments import POINTS, RANK, RANKS
 from jaxhankel.trials.lineup import Contestant, given_only_the_rank
 
 _LIBRARIES = tuple(str(Path(path).parent) for path in (jax.__file__, Path(__file__).parents[1]))
+_LEAVES_JAX = re.compile(r"\b(pure_callback|io_callback|buffer_callback|ffi_call)\[")
 
 
 class Entrant(NamedTuple):
@@ -60,7 +63,26 @@ def _digest(contestant: Contestant) -> str:
     for constant in _constants(traced):
         is_key = jax.dtypes.issubdtype(jax.typeof(constant).dtype, jax.dtypes.prng_key)
         digest.update(np.asarray(jax.random.key_data(constant) if is_key else constant).tobytes())
+    if _LEAVES_JAX.search(str(traced)):
+        for part in _behind_callbacks(contestant.at({"rank": RANK})):
+            digest.update(part)
     return digest.hexdigest()[:10]
+
+
+def _behind_callbacks(solver: Any) -> Iterator[bytes]:
+    """What a trace cannot show: the result of a few steps, and the source of the user's modules.
+
+    The first also follows data files and compiled code, and the second branches not taken.
+    """
+    rng = np.random.default_rng(0)
+    y = np.exp(2j * np.pi * np.outer(np.arange(POINTS), rng.random(RANK))).sum(1)
+    yield np.asarray(solve(solver, y, rng.random(POINTS) < 0.5, max_iter=3).signal).tobytes()
+    modules = [module for name, module in sys.modules.copy().items() if name != "__main__"]
+    files = {getattr(module, "__dict__", {}).get("__file__") or "" for module in modules}
+    installed = (*_LIBRARIES, sysconfig.get_path("stdlib"), *site.getsitepackages())
+    for file in sorted(files):
+        if not file.startswith((*installed, site.getusersitepackages())) and Path(file).is_file():
+            yield Path(file).read_bytes()
 
 
 def _constants(traced: Any) -> Iterator[Any]:
