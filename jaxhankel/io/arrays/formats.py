@@ -31,7 +31,7 @@ def read_contents(path: Path) -> Contents:
         return whole_path.open("rb") if held is None else io.BytesIO(held)
 
     with opener() as file:
-        is_hdf5 = file.read(len(matlab_hdf5.MARK)) == matlab_hdf5.MARK
+        is_hdf5 = matlab.is_hdf5(file)
     readers = {
         ".npy": numpy_files.read_npy,
         ".npz": numpy_files.read_npz,

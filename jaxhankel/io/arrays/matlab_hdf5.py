@@ -8,11 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 
 from jaxhankel.io.arrays.contents import Contents, Opener, Variable, unless_damaged
 from jaxhankel.io.arrays.matlab import kind_of
-
-MARK = b"MATLAB 7.3"
 
 
 def read_mat(opener: Opener) -> Contents:
@@ -72,17 +71,14 @@ def _load(opener: Opener, name: str) -> np.ndarray:
         if 0 in shape or ("MATLAB_sparse" in node.attrs and "data" not in node):
             array = np.zeros(shape)
         elif "MATLAB_sparse" in node.attrs:
-            from scipy.sparse import csc_array
-
-            sparse = csc_array((_numbers(node["data"]), node["ir"][()], node["jc"][()]), shape)
+            parts = _numbers(node["data"]), node["ir"][()], node["jc"][()]
+            sparse = scipy.sparse.csc_array(parts, shape)
             sparse.check_format()
             array = sparse.toarray()
         else:
             array = _numbers(node).T
     if matlab_class == "char":
-        return np.array(
-            ["".join(map(chr, row)) for row in array.reshape(len(array), -1 if array.size else 0)]
-        )
+        return np.array(["".join(map(chr, row.ravel())) for row in array])
     return array.astype(bool) if matlab_class == "logical" else array
 
 

@@ -1,11 +1,16 @@
+import re
+from pathlib import Path
+
 import h5py
 import numpy as np
 import pytest
+import scipy.io
 from scipy import sparse
 from scipy.io import loadmat, savemat
 
 from jaxhankel.io import read_array
 
+BY_MATLAB = Path(scipy.io.__file__).parent / "matlab/tests/data"
 WHOLE = np.exp(0.7j * np.arange(12))
 MASK = np.arange(12) % 5 != 2
 GAPPY = np.where(MASK, WHOLE, np.nan)
@@ -42,11 +47,38 @@ def test_matlab_keeps_its_shapes_and_other_variables(tmp_path):
     )
     file = read_array(source)
     np.testing.assert_array_equal(file.signals["fid"], GAPPY)
-    assert file.notes[-1].endswith("copied: s")
+    assert file.notes[-1].endswith("copied only to .mat: s")
     file.write(tmp_path / "b.mat", {"fid": WHOLE})
     saved = loadmat(tmp_path / "b.mat")
     np.testing.assert_array_equal(saved["fid"], WHOLE[None])
     assert saved["fs"] == 1e4 and saved["t"] == "x" and saved["mask"].shape == (12, 1)
+    assert saved["s"]["a"] == 1
+
+
+@pytest.mark.parametrize("name", ["testmatlabstring_7_WIN64.mat", "some_functions.mat"])
+def test_objects_that_matlab_saved_are_copied_with_their_data(tmp_path, name):
+    if not (BY_MATLAB / name).exists():
+        pytest.skip("this SciPy does not ship the file")
+    original = (BY_MATLAB / name).read_bytes()
+    added = save(tmp_path / "y.mat", y=GAPPY).read_bytes()[128:]
+    (tmp_path / "a.mat").write_bytes(original + added)
+    file = read_array(tmp_path / "a.mat")
+    assert re.search("mat: (matstring1, matstring2|sqr, parabola, nCf)$", file.notes[-1])
+    file.write(tmp_path / "b.mat", {"y": WHOLE})
+    np.testing.assert_array_equal(signal_of(tmp_path / "b.mat", variable="y"), WHOLE)
+
+    def from_objects_on(content):
+        return content[int.from_bytes(content[116:124], "little") :]
+
+    written = (tmp_path / "b.mat").read_bytes()
+    assert written.endswith(original[128:])
+    assert from_objects_on(written) == from_objects_on(original) != b""
+
+
+def test_hdf5_is_known_by_the_version_field():
+    if not (path := BY_MATLAB / "testhdf5_7.4_GLNX86.mat").exists():
+        pytest.skip("this SciPy does not ship the file")
+    np.testing.assert_allclose(signal_of(path), np.arange(9) * np.pi / 4)
 
 
 def test_indices_count_as_each_language_does(tmp_path):
