@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import sys
 import time
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -70,11 +72,14 @@ def fill_file(
     filled = {name: result.signal for name, result in results.items()}
     spreads = {name: result.standard_error for name, result in results.items() if errors}
     with atomic_paths(output, modes, figure) as (new_output, new_modes, new_figure):
-        file.write(new_output, filled, spreads)
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as raised:
+            file.write(new_output, filled, spreads)
         if modes:
             io.write_modes(new_modes, found)
         if drawing:
             plot.save(drawing, new_figure)
+    for warning in raised:
+        print("warning:", warning.message, file=sys.stderr)
     print("wrote", ", ".join(str(path) for path in (output, modes, figure) if path))
 
 

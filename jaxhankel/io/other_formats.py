@@ -9,6 +9,7 @@ _SHEET = "save the sheet as CSV or .xlsx"
 _ARRAY = "save the signal as .npy, .npz or .mat"
 _UNPACK = "unpack it first"
 _START = rb"(?:\xef\xbb\xbf)?\s*"
+_JSON = rb"""(?:\[\s*)*\{\s*"[^"\n]*"\s*:|\[\s*\[|\[\s*-?[\d.]+\s*,"""
 
 # A pattern for the start of the file, the format's name, and the way out.
 _FORMATS = [
@@ -40,11 +41,7 @@ _FORMATS = [
     (rb"PAR1[\x00-\x1f]", "a Parquet file", _TABLE),
     (rb"ARROW1\0", "an Arrow or Feather file", _TABLE),
     (rb"SQLite format", "an SQLite database", _TABLE),
-    (
-        _START + rb"""(?:\[\s*)*\{\s*"[^"\n]*"\s*:|\[\s*\[|\[\s*-?[\d.]+\s*,""",
-        "a JSON file",
-        _TABLE,
-    ),
+    (_START + _JSON, "a JSON file", _TABLE),
     (_START + rb"(?i:<\?xml|<!doctype|<html|<table)", "an XML or HTML file", _TABLE),
     (rb"%PDF-", "a PDF document", _TABLE),
     (rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*", "a picture", "give the data that it shows"),

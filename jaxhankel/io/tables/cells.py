@@ -10,7 +10,6 @@ GAPS = frozenset(
     ["", "nan", "-nan", "+nan", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nat", "null", "none"]
     + ["missing", "-", "--", "?", "."]
 )
-
 _EXPONENT = r"(?:[eEdD][+-]?\d+)?"
 _NUMBER = {
     mark: re.compile(
@@ -25,7 +24,7 @@ MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]*"
 ZONE = r" ?(?:(?:UTC|GMT)?[+-]\d\d?(?::?\d\d)?|(?![AP]M$)[A-Z]{1,5})"
 _DATE = re.compile(
     rf"(?:(?:\d{{1,4}}[-/.年]\d{{1,2}}[-/.月]\d{{1,4}}日?"
-    r"|\d{4}[-/]\d\d?|\d\d?/\d{4}|\d{8}(?=[T ])"
+    r"|\d{4}-\d{3}|\d{4}[-/]\d\d?|\d\d?/\d{4}|\d{8}(?=[T ])"
     rf"|(?:[A-Z][a-z]+,? )?(?:\d\d?[-. ] ?)?{MONTH}[-. ] ?(?:\d\d?,? )?\d{{2,4}})(?:[T ,]+|$))?"
     rf"(?:\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?(?:{ZONE})?)?"
 )

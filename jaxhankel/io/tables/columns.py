@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxhankel.io.tables.layout import PART_NAME, TIME_NAME, Layout
+from jaxhankel.io.tables.layout import PART_NAME, TIME_NAME, TableLayout
 from jaxhankel.io.tables.survey import Survey
 from jaxhankel.signals.roles import is_flag_or_counter
 from jaxhankel.signals.time_grid import are_years
@@ -45,7 +45,7 @@ def month_columns(survey: Survey, times: list[int]) -> list[int]:
     return []
 
 
-def hour_columns(layout: Layout) -> list[int]:
+def hour_columns(layout: TableLayout) -> list[int]:
     """The 24 columns of a table that has one day a row, or none."""
     for start in range(len(layout.names) - 23):
         names = layout.names[start : start + 24]
@@ -55,7 +55,9 @@ def hour_columns(layout: Layout) -> list[int]:
     return []
 
 
-def signal_columns(layout: Layout, columns: list[int], paired: bool | None) -> dict[str, list[int]]:
+def signal_columns(
+    layout: TableLayout, columns: list[int], paired: bool | None
+) -> dict[str, list[int]]:
     """Each signal's name and its column, or its real and its imaginary column."""
     pairs = [] if paired is False else _named_pairs(layout, columns)
     if paired and not pairs:
@@ -83,14 +85,14 @@ def _is_flag_or_counter(survey: Survey, column: int, times: list[int]) -> bool:
     return is_flag_or_counter(name, numbers, timed=bool(times))
 
 
-def _is_label(layout: Layout, column: int, times: list[int]) -> bool:
+def _is_label(layout: TableLayout, column: int, times: list[int]) -> bool:
     """Whether numbers beside the times only label the rows, as a year or pandas' index does."""
     name = layout.names[column]
     unnamed_first = column == 0 and not name and any(layout.names)
     return bool(times) and (unnamed_first or (len(name) > 1 and bool(TIME_NAME.fullmatch(name))))
 
 
-def _named_pairs(layout: Layout, columns: list[int]) -> list[list[int]]:
+def _named_pairs(layout: TableLayout, columns: list[int]) -> list[list[int]]:
     """Pairs of columns whose names differ only as "real" does from "imag", or "I" from "Q"."""
     parts: dict[str, dict[bool, int]] = {}
     for column in columns:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxhankel.io.tables.cells import dressed_like, text_of
 from jaxhankel.io.tables.delimited import WHITESPACE, Row
-from jaxhankel.io.tables.layout import Layout
+from jaxhankel.io.tables.layout import TableLayout
 from jaxhankel.io.tables.survey import Survey
 
 Placed = list[tuple[Row, int | None]]  # Each row with its grid position, if it holds data.
@@ -47,14 +47,14 @@ def _cell(text: str, neighbor: str, delimiter: str) -> str:
     return dressed_like(neighbor, text, delimiter)
 
 
-def _name(layout: Layout, column: int, delimiter: str) -> str:
+def _name(layout: TableLayout, column: int, delimiter: str) -> str:
     """Such as "level_error (m)". A start that a spreadsheet would run is dropped."""
     name = re.sub(r'^[=+\-@\s]+|"', "", layout.label(column))
     name = re.sub(r"(?= ?[(\[])|$", "_error", " ".join(name.split()), count=1)
     return name.replace(" ", "_") if delimiter == WHITESPACE else name
 
 
-def _name_cell(header: Row, layout: Layout, column: int, delimiter: str) -> int:
+def _name_cell(header: Row, layout: TableLayout, column: int, delimiter: str) -> int:
     """The header's cell in which a column's name ends."""
     if delimiter != WHITESPACE:
         return min(column - layout.unnamed_labels, len(header.cells) - 1)

@@ -14,11 +14,12 @@ TIME_NAME = re.compile(
 PART_NAME = re.compile(
     r"(?<![a-z])(?:(?P<real>real|re)|imaginary|imag|im)(?![a-z])|^(?P<in_phase>i)$|^q$", re.I
 )
+_SPOILT = re.compile(r"(?i)(?<![a-z_])\d|^#|^[+-]?inf(inity)?$")
 _SUMMARY = re.compile(r"(?i)(grand )?(totals?|sum|summe|mean|average|avg|min|max|count):?")
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """The rows that hold data, blank ones included, and each column's name and kind."""
 
     body: list[Row]
@@ -45,7 +46,7 @@ class Layout:
         raise ValueError(f"no single column is called {name!r}; the columns are {labels}")
 
 
-def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[str]) -> Layout:
+def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[str]) -> TableLayout:
     """Find the data, which starts after `skip` lines if that is given, and the header above it."""
     content = [r for r in rows if r.line > (skip or 0) and not r.is_blank and not r.is_comment]
     width = _usual_width(content)
@@ -76,9 +77,11 @@ def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[st
     # Rows of gaps at either end are data, but not those between a title and the header.
     while first > 0 and (skip is not None or role(content[first - 1]) == "gaps"):
         first -= 1
-    last = next(
-        (row for row in reversed(content) if _ends_data(role(row), row, width)), content[-1]
-    )
+    # Just below a header, a row of values with a spoilt time stays in, to be refused by name.
+    if first > 1 and [*map(role, content[first - 2 : first])] == ["words", "labelled"]:
+        heads, row = content[first - 2 : first]
+        first -= bool(heads.text(data[-1]) and _SPOILT.search(row.text(data[0])))
+    last = next((r for r in reversed(content) if _ends_data(role(r), r, width)), content[-1])
 
     span = range(content[first].line, last.line + 1)
     body = [row for row in rows if row.line in span and not row.is_comment]
@@ -94,7 +97,9 @@ def find_layout(rows: list[Row], delimiter: str, skip: int | None, marks: set[st
     doubtful = loose and not any(map(TIME_NAME.fullmatch, names))
     unnamed_labels = header is not None and len(header.cells) < len(names)
     names += [""] * (width - len(names))
-    return Layout(body, names, kinds, doubtful, header.line if header else None, unnamed_labels)
+    return TableLayout(
+        body, names, kinds, doubtful, header.line if header else None, unnamed_labels
+    )
 
 
 def _ends_data(role: str, row: Row, width: int) -> bool:
@@ -125,7 +130,10 @@ def _kind(text: str, marks: set[str] | frozenset[str] = frozenset()) -> str:
 def _column_kind(rows: list[Row], column: int, marks: set[str]) -> str:
     """The kind of most of a column's cells. Words at its top are a header and do not count."""
     texts = [text for row in rows if not is_gap(text := row.text(column))]
-    kinds = [_kind(text, marks) for text in texts[:: len(texts) // 300 + 1] + texts[-1:]]
+    sample = texts[:: len(texts) // 300 + 1] + texts[-1:]
+    if any(map(is_number, sample)):  # Then (1.5), 1.5- and <0.1 are values, to be refused by name.
+        sample = [text.strip("()<>≤≥ ").removesuffix("-") for text in sample]
+    kinds = [_kind(text, marks) for text in sample]
     kinds = [kind for kind in kinds if kind != "empty"]
     start = next((place for place, kind in enumerate(kinds) if kind != "text"), None)
     if start is None:

@@ -19,28 +19,18 @@ from jaxhankel.signals.roles import Rule, rule_from_time
 from jaxhankel.signals.time_grid import Grid
 
 
-class Plan(NamedTuple):
-    """How a table is read.
+class TablePlan(NamedTuple):
+    """How a table is read."""
 
-    Attributes:
-        signals: Each signal's column; or its real and imaginary ones; or more, which take turns.
-        rows: Those that hold data.
-        positions: Their places on the grid. A repeated row shares its place.
-        notes: The above, for the user.
-        labels: The columns that tell the time.
-        labels_at: Their cells at some positions.
-        unstamped: Which of `rows` leave the time empty.
-        times: Returns the time of each point of a signal.
-    """
-
+    # Each signal's column; or its real and imaginary ones; or more, which take turns.
     signals: dict[str, list[int]]
-    rows: list[Row]
-    positions: np.ndarray
+    rows: list[Row]  # those that hold data
+    positions: np.ndarray  # their places on the grid, which a repeated row shares
     notes: list[str]
-    labels: Sequence[int] = ()
-    labels_at: Callable[[np.ndarray], dict[int, list[str]]] = lambda positions: {}
-    unstamped: Sequence[int] = ()
-    times: Callable[[], np.ndarray | None] = lambda: None
+    labels: Sequence[int] = ()  # the columns that tell the time
+    labels_at: Callable[[np.ndarray], dict[int, list[str]]] = lambda positions: {}  # their cells
+    unstamped: Sequence[int] = ()  # which of `rows` leave the time empty
+    times: Callable[[], np.ndarray | None] = lambda: None  # of each point of a signal
 
 
 def plan_table(
@@ -50,7 +40,7 @@ def plan_table(
     paired: bool | None,
     marks: set[str],
     hints: Hints,
-) -> Plan:
+) -> TablePlan:
     """The arguments are those of `read_table`."""
     if parts := time_columns(survey, time, hints.date_format):
         plan = _timed(parts, chosen, paired, hints)
@@ -61,16 +51,18 @@ def plan_table(
     return plan._replace(notes=list(_notes(survey, plan, paired)))
 
 
-def _untimed(survey: Survey, chosen: Sequence[str], paired: bool | None, marks: set[str]) -> Plan:
+def _untimed(
+    survey: Survey, chosen: Sequence[str], paired: bool | None, marks: set[str]
+) -> TablePlan:
     layout, columns = survey.layout, value_columns(survey, [], chosen)
     signals, rows = signal_columns(layout, columns, paired), untimed_rows(layout, columns, marks)
     notes = ["no time column: the rows are taken as evenly spaced"]
     if blank := len(layout.body) - len(rows):
         notes.append(f"{blank} empty lines are not counted (--missing '' makes them gaps)")
-    return Plan(signals, rows, np.arange(len(rows)), notes)
+    return TablePlan(signals, rows, np.arange(len(rows)), notes)
 
 
-def _timed(parts: Parts, chosen: Sequence[str], paired: bool | None, hints: Hints) -> Plan:
+def _timed(parts: Parts, chosen: Sequence[str], paired: bool | None, hints: Hints) -> TablePlan:
     survey, layout = parts.survey, parts.survey.layout
     columns = value_columns(survey, parts.columns, chosen)
     timeline = read_timeline(parts, columns, hints)
@@ -90,9 +82,7 @@ def _timed(parts: Parts, chosen: Sequence[str], paired: bool | None, hints: Hint
         notes.append(f"these follow from the time: {_listed(survey, companions)}")
     if turns:
         signals = {f"{layout.label(turns[0])} to {layout.label(turns[-1])}": turns}
-        notes.append(
-            f"each row holds {len(turns)} values of one signal (--real makes each its own)"
-        )
+        notes.append(f"a row holds {len(turns)} values of one signal (--real makes each its own)")
     else:
         signals = signal_columns(layout, [c for c in columns if c not in companions], paired)
 
@@ -102,7 +92,7 @@ def _timed(parts: Parts, chosen: Sequence[str], paired: bool | None, hints: Hint
 
     unstamped = [i for i, row in enumerate(rows) if any(is_gap(row.text(c)) for c in parts.columns)]
     labels = [*parts.columns, *companions]
-    return Plan(
+    return TablePlan(
         signals, rows, positions, notes, labels, labels_at, unstamped, lambda: _times(grid, turns)
     )
 
@@ -134,14 +124,14 @@ def _listed(survey: Survey, columns: Iterable[int]) -> str:
     return ", ".join(map(survey.layout.label, columns))
 
 
-def _notes(survey: Survey, plan: Plan, paired: bool | None) -> Iterator[str]:
+def _notes(survey: Survey, plan: TablePlan, paired: bool | None) -> Iterator[str]:
     layout, used = survey.layout, [column for group in plan.signals.values() for column in group]
     yield f"{len(plan.rows)} rows of data on lines {plan.rows[0].line} to {plan.rows[-1].line}"
     yield from plan.notes
     others = [
         column
         for column, kind in enumerate(layout.kinds)
-        if column not in (*plan.labels, *used) and (kind != "empty" or layout.names[column])
+        if column not in (*plan.labels, *used) and kind != "empty"
     ]
     if others:
         hint = " (--column picks the signals)" * any(column in survey.numeric for column in others)

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from jaxhankel.io.tables.cells import dressed_like, is_gap, number_speller
 from jaxhankel.io.tables.delimited import WHITESPACE, Row
 from jaxhankel.io.tables.error_columns import with_error_columns
-from jaxhankel.io.tables.plan import Plan
+from jaxhankel.io.tables.plan import TablePlan
 from jaxhankel.io.tables.survey import Survey
 
 
@@ -19,7 +20,7 @@ class Sheet:
     file: list[Row]
     survey: Survey
     delimiter: str
-    plan: Plan
+    plan: TablePlan
     values: dict[int, np.ndarray]  # By column, on the grid, with NaN in the gaps.
 
     def filled_with(
@@ -31,9 +32,7 @@ class Sheet:
         """
         absent = np.flatnonzero(np.bincount(self.plan.positions) == 0)
         rows = [replace(row, cells=list(row.cells)) for row in self.plan.rows]
-        model = max(
-            self.plan.rows, key=lambda row: (len(row.cells), sum(map(bool, row.cells)))
-        ).cells
+        model = max((row.cells for row in self.plan.rows), key=lambda c: (len(c), -c.count("")))
         blanks = self.delimiter == WHITESPACE
         empty = [dressed_like(cell, "NA", WHITESPACE) if blanks else "" for cell in model]
         rows += [Row(0, list(empty), "") for _ in absent]
@@ -45,9 +44,8 @@ class Sheet:
             cells[column] = dressed_like(like, text, self.delimiter)
 
         unlabelled = [*self.plan.unstamped, *range(len(self.plan.rows), len(rows))]
-        for column, texts in (
-            self.plan.labels_at(positions[unlabelled]).items() if unlabelled else ()
-        ):
+        labels = self.plan.labels_at(positions[unlabelled]) if unlabelled else {}
+        for column, texts in labels.items():
             for index, text in zip(unlabelled, texts, strict=True):
                 if is_gap(rows[index].text(column)):
                     put(index, column, text, model[column])
@@ -67,10 +65,7 @@ class Sheet:
         if np.isnan(self.values[column]).all():
             column = next(c for c, values in self.values.items() if not np.isnan(values).all())
         values = self.values[column]
-        known = [
-            self.plan.rows[index]
-            for index in np.flatnonzero(~np.isnan(values[self.plan.positions]))
-        ]
+        known = list(compress(self.plan.rows, ~np.isnan(values[self.plan.positions])))
         texts, finest = [row.text(column) for row in known], float(np.nanstd(values)) / 10
         return number_speller(texts, self.survey.decimal, finest), known[0].cells[column]
 

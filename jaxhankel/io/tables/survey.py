@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from jaxhankel.io.tables.cells import MONTH, is_gap, to_number
-from jaxhankel.io.tables.layout import Layout
+from jaxhankel.io.tables.layout import TableLayout
 
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 
@@ -15,7 +15,7 @@ _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec"
 class Survey:
     """The rows that hold anything, with each column read only once and only if it is asked for."""
 
-    def __init__(self, layout: Layout, decimal: str) -> None:
+    def __init__(self, layout: TableLayout, decimal: str) -> None:
         self.layout, self.decimal = layout, decimal
         width = range(len(layout.kinds))
         self.rows = [row for row in layout.body if not all(is_gap(row.text(c)) for c in width)]

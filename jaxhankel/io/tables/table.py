@@ -11,7 +11,7 @@ from jaxhankel.io.other_formats import refuse_other_formats
 from jaxhankel.io.tables import values, workbook
 from jaxhankel.io.tables.delimited import WHITESPACE, Dialect, Row, read_rows
 from jaxhankel.io.tables.layout import find_layout
-from jaxhankel.io.tables.plan import Plan, plan_table
+from jaxhankel.io.tables.plan import TablePlan, plan_table
 from jaxhankel.io.tables.sheet import Sheet
 from jaxhankel.io.tables.survey import Survey
 from jaxhankel.io.tables.times.reading import Hints
@@ -52,6 +52,7 @@ class Table:
         """Write the table with its gaps taken from `filled`, which is keyed like `signals`.
 
         NaN leaves a gap as it was. Each of `errors` gets a new column after its signal's.
+        A workbook that cannot safely be edited gets the table on a new sheet, with a warning.
         """
         check_target(getattr(self._form, "suffix", ""), Path(path))
         columns, beside = self._by_column(filled), self._by_column(errors or {})
@@ -124,8 +125,10 @@ def read_table(
     if decimal not in (None, ".", ","):
         raise ValueError(f"--decimal must be . or , not {decimal!r}")
     marks = {str(text).strip().lower() for text in _listed(missing)}
+    caveats: list[str] = []
     try:
         file, form = _read_file(Path(path), decimal, sheet)
+        caveats = getattr(form, "caveats", [])
         layout = find_layout(file, form.delimiter, skip, marks)
         if skip is None:
             values.check_first_row(layout)
@@ -137,14 +140,18 @@ def read_table(
             values.check_whitespace_rows(plan.rows, used, layout)
         on_grid = _read_values(survey, plan, marks)
     except ValueError as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError("; ".join([f"{path}: {error}", *caveats])) from None
 
     def joined(group: list[int]) -> np.ndarray:
         parts = [on_grid[column] for column in group]
         return parts[0] + 1j * parts[1] if len(parts) == 2 else np.column_stack(parts).ravel()
 
-    signals = {name: joined(group) for name, group in plan.signals.items()}
-    notes = [*getattr(form, "notes", ()), *plan.notes]
+    signals = {name: joined(group) for name, group in plan.signals.items() if group[0] in on_grid}
+    notes = [*getattr(form, "notes", ()), *caveats, *plan.notes]
+    empty = [name for name, kind in zip(layout.names, layout.kinds, strict=True) if kind == "empty"]
+    empty += [name for name in plan.signals if name not in (*signals, *empty)]
+    if any(empty):
+        notes.append(f"no values, so left empty: {', '.join(filter(None, empty))}")
     return Table(
         signals, notes, Sheet(file, survey, form.delimiter, plan, on_grid), plan.signals, form
     )
@@ -159,26 +166,24 @@ def _read_file(
 ) -> tuple[list[Row], Dialect | workbook.Workbook]:
     refuse_other_formats(path)
     if path.suffix.lower() in workbook.SUFFIXES:
-        book = workbook.read_workbook(path, sheet)
+        book = workbook.read_workbook(path, sheet, decimal)
         return book.rows(), book
     if sheet is not None:
         raise ValueError("--sheet applies to workbooks")
     return read_rows(path, decimal)
 
 
-def _read_values(survey: Survey, plan: Plan, marks: set[str]) -> dict[int, np.ndarray]:
+def _read_values(survey: Survey, plan: TablePlan, marks: set[str]) -> dict[int, np.ndarray]:
     """Each column of each signal on the grid."""
-    layout, size, on_grid = survey.layout, int(plan.positions.max()) + 1, {}
+    layout, size = survey.layout, int(plan.positions.max()) + 1
+    on_grid: dict[int, np.ndarray] = {}
     columns = sum(1 if len(group) == 2 else len(group) for group in plan.signals.values())
     check_size(size * columns, "the rows and columns imply")
     for group in plan.signals.values():
-        read = {
-            column: values.read_column(
-                plan.rows, column, layout.label(column), survey.decimal, marks
-            )
-            for column in group
-        }
+        read = {column: values.read_column(plan.rows, column, survey, marks) for column in group}
         empty = [np.isnan(numbers).all() for numbers in read.values()]
+        if all(empty) and (on_grid or group != list(plan.signals.values())[-1]):
+            continue  # A dead sensor does not stop the others.
         if all(empty) or (len(group) == 2 and any(empty)):
             raise ValueError(f"{layout.label(group[empty.index(True)])} has no values")
         if "nan" not in marks:

@@ -7,10 +7,11 @@ import numpy as np
 from jaxhankel.io import codes
 from jaxhankel.io.tables import cells
 from jaxhankel.io.tables.delimited import Row
-from jaxhankel.io.tables.layout import Layout
+from jaxhankel.io.tables.layout import TableLayout
+from jaxhankel.io.tables.survey import Survey
 
 
-def table_decimal(layout: Layout, delimiter: str) -> str:
+def table_decimal(layout: TableLayout, delimiter: str) -> str:
     """The table's decimal mark."""
     rows = [row for row in layout.body if not row.is_blank]
     if delimiter == "," and len(layout.names) == 2 and not all(layout.names):
@@ -25,18 +26,24 @@ def table_decimal(layout: Layout, delimiter: str) -> str:
     return cells.find_decimal(texts, delimiter)
 
 
-def untimed_rows(layout: Layout, used: list[int], marks: set[str]) -> list[Row]:
+def untimed_rows(layout: TableLayout, used: list[int], marks: set[str]) -> list[Row]:
     """The rows that count as samples. With no times, a miscounted row shifts all that follow."""
     if "" in marks:
         return layout.body
     rows = [row for row in layout.body if len(layout.kinds) == 1 or not row.is_blank]
     texts = (row.text(column) for row in rows for column in used)
     marker = next((x for x in texts if x and (cells.is_gap(x) or x.lower() in marks)), None)
-    if marker is None:
+    dashes = [row for row in rows if any(row.text(column) == "-" for column in used)]
+    if dashes == rows[:1] and "-" not in marks and all(rows[0].text(c) == "-" for c in used):
+        raise ValueError(
+            f"line {rows[0].line} may be units or a gap; "
+            f"pass --skip {rows[0].line} for units or --missing - for a gap"
+        )
+    end = max((place for place, row in enumerate(rows, 1) if not row.is_empty), default=0)
+    # Spreadsheets leave bare delimiters at the end. They are gaps only if others look the same.
+    if marker is None and (len(layout.kinds) == 1 or any(row.is_empty for row in rows[:end])):
         return rows
-    while rows[-1].is_empty:
-        rows.pop()
-    for row in rows:
+    for row in (rows := rows[:end]):
         if row.is_empty:
             raise ValueError(
                 f"line {row.line} is empty while other gaps are written {marker!r}; "
@@ -45,7 +52,7 @@ def untimed_rows(layout: Layout, used: list[int], marks: set[str]) -> list[Row]:
     return rows
 
 
-def check_first_row(layout: Layout) -> None:
+def check_first_row(layout: TableLayout) -> None:
     """Refuse a first row of 0, 1, 2 above fractions, which is how pandas heads unnamed columns."""
     first, *rest = layout.body
     counts_up = all(first.text(column) == str(column) for column in range(len(layout.names)))
@@ -57,7 +64,7 @@ def check_first_row(layout: Layout) -> None:
         )
 
 
-def check_whitespace_rows(rows: list[Row], used: list[int], layout: Layout) -> None:
+def check_whitespace_rows(rows: list[Row], used: list[int], layout: TableLayout) -> None:
     """Blanks cannot show which cell a short row lacks, unless it lacks all its values."""
     width = len(layout.kinds)
     for row in rows:
@@ -70,14 +77,12 @@ def check_whitespace_rows(rows: list[Row], used: list[int], layout: Layout) -> N
             )
 
 
-def read_column(
-    rows: list[Row], column: int, label: str, decimal: str, marks: set[str]
-) -> np.ndarray:
+def read_column(rows: list[Row], column: int, survey: Survey, marks: set[str]) -> np.ndarray:
     """A column's numbers, with NaN for its gaps."""
-    numbers = []
+    numbers, label = [], survey.layout.label(column)
     for row in rows:
         text = row.text(column)
-        number = cells.to_number(text, decimal)
+        number = cells.to_number(text, survey.decimal)
         if cells.is_gap(text) or text.lower() in marks:
             number = np.nan
         elif number is None or abs(number) == np.inf:
@@ -92,7 +97,7 @@ def read_column(
     return np.where(codes.is_code(values, (c for c in named if c is not None)), np.nan, values)
 
 
-def check_codes(rows: list[Row], columns: dict[int, np.ndarray], layout: Layout) -> None:
+def check_codes(rows: list[Row], columns: dict[int, np.ndarray], layout: TableLayout) -> None:
     """Refuse a value such as -999 that lies far from all others in the columns of one signal."""
     values = np.column_stack(list(columns.values()))
     if found := codes.suspects(values):

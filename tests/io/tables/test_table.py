@@ -1,3 +1,4 @@
+import functools
 import gzip
 import re
 
@@ -132,6 +133,8 @@ REFUSALS = {
     "bad last time": (PLAIN + "soon,321.0\n", "line 42: the time 'soon'"),
     "unknown dates": (weekly("{date:%Y}w{n}x,{level}", head="when,x\n")[0], "--date-format"),
     "day or month": (AMBIGUOUS_DATES, "several readings.*%d/%m/%Y.*%m/%d/%Y"),
+    "bad first time": (PLAIN.replace("19681005", "#VALUE!"), "line 2: the time '#VALUE!'"),
+    "brackets": (re.sub(r"(32[1-9]\.\d|31\d\.\d)", r"(\1)", PLAIN), r"'\(321.4\)' in co2"),
     "a word": (PLAIN.replace("320.0", "about 320"), "line 2: 'about 320' in co2"),
     "infinity": (PLAIN.replace("320.7", "inf"), "line 3: 'inf'"),
     "spreadsheet error": (weekly("{level}", "#DIV/0!", "")[0], "line 7: '#DIV/0!'"),
@@ -276,3 +279,23 @@ def test_errors_get_a_column_and_nan_leaves_a_gap(read, written, content, expect
     table = read(content)
     errors = dict.fromkeys(table.signals, [0, 0.25, 0, NAN, 0])
     assert written(table, [0, 2, 0, NAN, 0], errors=errors).decode() == expected
+
+
+@pytest.mark.parametrize("dead", ["", "-999"])
+@pytest.mark.parametrize("row", ["{n},DEAD,{level}", "{n},{level},DEAD"])
+def test_an_empty_column_is_named_and_left(read, written, row, dead):
+    head = row.format(n="t", level="co2").lower() + "\n"
+    gappy, whole = weekly(row.replace("DEAD", dead), head=head)
+    table = read(gappy, missing="-999", columns=["dead", "co2"] if dead else [])
+    assert table.notes[-1] == "no values, so left empty: dead"
+    assert written(table, LEVELS).decode() == whole
+
+
+def test_without_times_odd_rows_at_the_ends_are_not_taken_for_gaps(read):
+    read = functools.partial(read, time="none")
+    assert len(read("a,b\n1,5\n,2\n3,1\n,\n,\n").signals["a"]) == 3
+    assert len(read("a,b\n1,5\n,\n3,1\n,\n,\n").signals["a"]) == 5
+    with pytest.raises(ValueError, match="line 2 may be units"):
+        read(units := "a,b\n-,-\n1,5\n,2\n3,1\n")
+    assert len(read(units, skip=2).signals["a"]) == 3
+    assert len(read(units, missing="-").signals["a"]) == 4

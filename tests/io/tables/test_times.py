@@ -29,6 +29,10 @@ def as_text(columns, absent=(), **saving):
 
 
 TIMES = {
+    "ordinal dates": DAYS.strftime("%Y-%j"),
+    "ordinal stamps": HOURS.strftime("%Y-%jT%H:%M"),
+    "month first, with zones": local("2023-11-04", "EST5EDT").strftime("%m/%d/%Y %I:%M %p %Z"),
+    "half-hour zones": local("2023-11-04", "America/St_Johns").strftime("%Y-%m-%d %H:%M %Z"),
     "24:00": [f"{t:%Y-%m-%d} {t.hour + 1:02}:00" for t in EVES],
     "date and hour": {"date": HOURS.date, "hour": HOURS.hour},
     "date and hour ending": {"day": EVES.strftime("%m/%d/%Y"), "HE": EVES.hour + 1},

@@ -13,6 +13,7 @@ from jaxhankel.io.tables.times.reading import Hints, Times
 from jaxhankel.io.tables.times.zones import local_grid, split_zones
 from jaxhankel.signals.time_grid import OffGrid, date_grid
 
+_BEYOND_CHANCE = 20  # rows that lie close together in only one reading of their dates
 _END_OF_DAY = re.compile(r"(?<![\d:])24(?=:00(:00([.,]0+)?)?$)")
 _START_OF_DAY = re.compile(r"(?<![\d:])0?0(?=:00(:00([.,]0+)?)?$)")
 _CLOCK = re.compile(
@@ -26,7 +27,7 @@ _WORDED += ["%a %d %b %Y", "%d%b%Y"]
 _DATE_FORMATS = [
     *(order.replace("-", mark) for order in _ORDERS for mark in "-/."),
     *(form.replace("%b", month) for form in _WORDED for month in ("%b", "%B")),
-    *("%Y%m%d", "%Y %m %d", "%Y %m", "%G-W%V-%u", "%Y年%m月%d日", ""),
+    *("%Y%m%d", "%Y %m %d", "%Y %m", "%Y-%j", "%G-W%V-%u", "%Y年%m月%d日", ""),
 ]
 
 
@@ -43,13 +44,17 @@ def read_any_dates(texts: Sequence[str], hints: Hints) -> Times:
         unknown = OffGrid(0, "is not a number or a known form of date; pass --date-format")
         raise min(refusals, key=lambda unread: unread[0])[1] if refusals else unknown
     complete = [times for times in readings.values() if times.grid.size == len(texts)]
-    best, *others = complete or readings.values()
+    # With day and month swapped, the rows of a few days lie months apart.
+    dense = [times for times in readings.values() if times.grid.size <= 2 * len(texts)]
+    best, *others = complete or (len(texts) >= _BEYOND_CHANCE and dense) or readings.values()
     for other in others:
         same_places = np.array_equal(other.grid.positions, best.grid.positions)
         if not same_places or other.spell(other.grid.absent) != best.spell(best.grid.absent):
             choices = " or ".join(f"--date-format '{form}'" for form in readings)
             raise ValueError(f"dates such as {texts[0]!r} have several readings; pass {choices}")
-    return best
+    rivals = ", ".join(form for form, times in readings.items() if times is not best)
+    note = f"the dates also fit {rivals} (--date-format picks)"
+    return best._replace(notes=(*best.notes, note)) if rivals else best
 
 
 def _formats_for(texts: Sequence[str]) -> list[str]:
@@ -59,6 +64,8 @@ def _formats_for(texts: Sequence[str]) -> list[str]:
         clock = _CLOCK.search(text)
         date = text[: clock.start()] if clock else text
         for form in _DATE_FORMATS if text else []:
+            if "%j" in form and len(date) < len("2023-001"):  # 2023-01 is a month.
+                continue
             try:
                 datetime.strptime(date, form)
             except ValueError:

@@ -76,9 +76,7 @@ def _place(
             raise
         times = read(list(first.values()))
         positions[stamped] = positions[originals]
-        notes.append(
-            f"rows that repeat another exactly, and count once: {len(stamped) - len(first)}"
-        )
+        notes.append(f"rows that repeat another, and count once: {len(stamped) - len(first)}")
     if len(stamped) < len(rows):
         _place_unstamped(positions)
         notes.append(f"empty times, told from the rows round them: {len(rows) - len(stamped)}")

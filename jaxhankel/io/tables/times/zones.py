@@ -10,32 +10,10 @@ import pandas as pd
 from jaxhankel.io.tables.cells import ZONE
 from jaxhankel.signals.time_grid import Grid, OffGrid
 
-_HOURS_AHEAD = {
-    name: hours
-    for hours, names in {
-        -10: "HST",
-        -9: "AKST",
-        -8: "PST AKDT",
-        -7: "MST PDT",
-        -6: "CST MDT",
-        -5: "EST CDT",
-        -4: "AST EDT",
-        -3.5: "NST",
-        -3: "ADT",
-        -2.5: "NDT",
-        0: "Z UT UTC GMT WET",
-        1: "CET MET MEZ BST IST WEST",
-        2: "EET CEST MEST MESZ",
-        3: "EEST",
-        9.5: "ACST",
-        10: "AEST",
-        10.5: "ACDT",
-        11: "AEDT",
-        12: "NZST",
-        13: "NZDT",
-    }.items()
-    for name in names.split()
-}
+_OFFSETS = """HST-10 AKST-9 AKDT-8 PST-8 PDT-7 MST-7 MDT-6 CST-6 CDT-5 EST-5 EDT-4 AST-4 ADT-3
+NST-3:30 NDT-2:30 Z+0 UT+0 UTC+0 GMT+0 BST+1 IST+1 WET+0 WEST+1 CET+1 CEST+2 MET+1 MEST+2 MEZ+1
+MESZ+2 EET+2 EEST+3 ACST+9:30 ACDT+10:30 AEST+10 AEDT+11 NZST+12 NZDT+13"""
+_OFFSET_OF = dict(re.findall(r"([A-Z]+)(\S+)", _OFFSETS))
 # One zone for each common rule of changing the clocks.
 _RULES = ["Europe/Paris", "America/New_York", "Europe/London", "Europe/Helsinki"]
 _RULES += ["Australia/Sydney", "Pacific/Auckland"]
@@ -73,9 +51,9 @@ def local_grid(dates: pd.DatetimeIndex, fit: Fit, zone: str | None) -> tuple[Gri
 
 
 def _hours_ahead(label: str) -> float | None:
-    if offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", label):
+    if offset := re.search(r"([+-])(\d\d?):?(\d\d)?$", _OFFSET_OF.get(label, label)):
         return float(offset[1] + "1") * (int(offset[2]) + int(offset[3] or 0) / 60)
-    return _HOURS_AHEAD.get(label)
+    return None
 
 
 def _localized(dates: pd.DatetimeIndex, name: str) -> pd.DatetimeIndex:
