@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from jaxhankel.estimation.model import evidence, least_squares, peaks
 from jaxhankel.estimation.model.least_squares import Fit
-from jaxhankel.estimation.model.observations import EXACT, Observations
+from jaxhankel.estimation.model.observations import EXACT, Observations, grid_points
 from jaxhankel.estimation.pursuit.moves import SIDELOBE
 from jaxhankel.estimation.pursuit.search import MOST_PARAMETERS, overshoot
 from jaxhankel.linalg.indexing import pick, put
@@ -64,7 +63,7 @@ class ModePursuit(Solver):
             whole_number("max_samples", self.max_samples, least=2 * self.rank)
 
     def init(self, samples: Samples, key: Array) -> State:
-        data, width = self._observe(samples), self.rank + overshoot(self.rank)
+        data, width = observed(samples, self.max_samples), self.rank + overshoot(self.rank)
         exponents = jnp.zeros((width, len(samples.shape)), samples.values.dtype)
         real = samples.weights.dtype
         nothing, amplitudes = jnp.zeros(width, bool), jnp.zeros((1, 1, width), exponents.dtype)
@@ -78,7 +77,10 @@ class ModePursuit(Solver):
         return State(signal, fit, length, fit, top, zero, zero, jnp.bool(False), key)
 
     def step(self, state: State, samples: Samples) -> State:
-        data, fit = self._observe(samples), select(state.finished, state.best, state.walker)
+        data, fit = (
+            observed(samples, self.max_samples),
+            select(state.finished, state.best, state.walker),
+        )
         key, shake, depth = jax.random.split(state.key, 3)
         move = jnp.where(state.finished, 0, jnp.where(fit.active.sum() < state.goal, 1, 2))
         moves = [
@@ -93,7 +95,9 @@ class ModePursuit(Solver):
         keep = state.finished | (allowed & (length < state.length))
         best = select(keep, fit, state.best)
         state = state._replace(
-            signal=least_squares.evaluate(best, data, _grid(samples.shape)).reshape(samples.shape),
+            signal=least_squares.evaluate(best, data, grid_points(samples.shape)).reshape(
+                samples.shape
+            ),
             best=best,
             length=jnp.where(keep, length, state.length),
             walker=fit,
@@ -135,24 +139,26 @@ class ModePursuit(Solver):
         room = MOST_PARAMETERS * data.freedom // (2 + len(data.shape) * (1 + fit.damped))
         return jnp.clip(room, self.rank, len(fit.active)).astype(jnp.int32)
 
-    def _observe(self, samples: Samples) -> Observations:
-        weights, values, times = (
-            samples.weights.ravel(),
-            samples.values.ravel(),
-            _grid(samples.shape),
+
+def observed(samples: Samples, max_samples: int | None = None) -> Observations:
+    """A solver's samples as a list: the whole grid, or the `max_samples` of greatest weight."""
+    weights, values, times = (
+        samples.weights.ravel(),
+        samples.values.ravel(),
+        grid_points(samples.shape),
+    )
+    if max_samples is not None and max_samples < len(weights):
+        weights, places = lax.top_k(weights, max_samples)
+        values, times = (
+            pick(values, places),
+            jnp.stack(jnp.unravel_index(places, samples.shape)),
         )
-        if self.max_samples is not None and self.max_samples < len(weights):
-            weights, places = lax.top_k(weights, self.max_samples)
-            values, times = (
-                pick(values, places),
-                jnp.stack(jnp.unravel_index(places, samples.shape)),
-            )
-        count = jnp.maximum((weights > 0).sum(), 1).astype(weights.dtype)
-        ratio = weights * count / jnp.where(weights.any(), weights.sum(), 1)
-        root_weights = jnp.where(weights > 0, jnp.sqrt(jnp.where(weights > 0, ratio, 1)), 0)
-        values = (values * root_weights)[None, None]
-        tolerance = max(EXACT, 2 * float(jnp.finfo(weights.dtype).eps) * max(samples.shape))
-        return Observations(times, values, root_weights[None], count, samples.shape, tolerance)
+    count = jnp.maximum((weights > 0).sum(), 1).astype(weights.dtype)
+    ratio = weights * count / jnp.where(weights.any(), weights.sum(), 1)
+    root_weights = jnp.where(weights > 0, jnp.sqrt(jnp.where(weights > 0, ratio, 1)), 0)
+    values = (values * root_weights)[None, None]
+    tolerance = max(EXACT, 2 * float(jnp.finfo(weights.dtype).eps) * max(samples.shape))
+    return Observations(times, values, root_weights[None], count, samples.shape, tolerance)
 
 
 def _add(fit: Fit, data: Observations, key: Array, sweeps: Array) -> Fit:
@@ -185,7 +191,3 @@ def _refit(fit: Fit, data: Observations) -> Fit:
     ridge = least_squares.ridge_for(fit)
     fit = least_squares.project(fit.exponents, fit.active, fit.damped, ridge, data, fit.amplitudes)
     return control.fori_loop(0, _REFIT_STEPS, step, (fit, least_squares.first_marquardt(fit)))[0]
-
-
-def _grid(shape: tuple[int, ...]) -> np.ndarray:
-    return np.indices(shape, np.int32).reshape(len(shape), -1)

@@ -96,6 +96,11 @@ def subset(data: Observations, chosen: np.ndarray) -> Observations:
     )
 
 
+def grid_points(shape: tuple[int, ...]) -> np.ndarray:
+    """Every time of a grid, as (d, points)."""
+    return np.indices(shape, np.int32).reshape(len(shape), -1)
+
+
 def rms(values: np.ndarray) -> float:
     """The root mean square, without overflow or underflow."""
     top = float(abs(values).max(initial=0))

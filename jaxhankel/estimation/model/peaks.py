@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 
 from jaxhankel.estimation.model.arrays import Array, fft, namespace, scatter
-from jaxhankel.estimation.model.observations import Observations
+from jaxhankel.estimation.model.observations import Observations, grid_points
 from jaxhankel.linalg.numerics import power, resize
 
 Shape = tuple[int, ...]
@@ -69,8 +69,9 @@ def transform(values: Array, data: Observations, fine: Shape) -> Array:
 
 
 def _is_whole_grid(data: Observations) -> bool:
-    grid = np.indices(data.shape).reshape(len(data.shape), -1)
-    return isinstance(data.times, np.ndarray) and np.array_equal(data.times, grid)
+    return isinstance(data.times, np.ndarray) and np.array_equal(
+        data.times, grid_points(data.shape)
+    )
 
 
 def matched_power(

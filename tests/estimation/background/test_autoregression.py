@@ -5,9 +5,9 @@ import pytest
 from scipy import linalg, optimize
 from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 
+from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
+from jaxhankel.estimation.background.likelihood import restricted_cost
 from jaxhankel.estimation.measured import Measured
-from jaxhankel.reconstruction.background.autoregression import Autoregression, Smoother
-from jaxhankel.reconstruction.background.likelihood import restricted_cost
 
 each_size = pytest.mark.parametrize(("order", "length"), [(1, 7), (3, 40), (11, 22), (11, 61)])
 
@@ -39,8 +39,10 @@ def test_the_smoother_is_dense_kriging(order, length):
 def test_the_gradient_matches_finite_differences(order, length):
     process, series = draw(order, length)
 
+    pair = Measured.checked([series.values, series.values**2], series.weights, 1)
+
     def cost(point):
-        return restricted_cost(Autoregression(point[:-1], point[-1]), series)
+        return restricted_cost(Autoregression(point[:-1], point[-1]), pair)
 
     point = np.append(*process)
     expected = optimize.approx_fprime(point, lambda point: cost(point)[0], 1e-7)

@@ -1,0 +1,86 @@
+"""An autoregression as the colour of some observations' noise, and whether they need one."""
+
+import math
+
+import numpy as np
+
+from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
+from jaxhankel.estimation.measured import Measured
+from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.arrays import scatter
+from jaxhankel.estimation.model.least_squares import Fit
+from jaxhankel.estimation.model.observations import Observations, rms
+
+FEWEST_SAMPLES = 16
+_CORRELATED = 2.5  # standard errors of the correlation of neighbouring residuals
+_SLOW_PERIOD, _MOST_SLOW = 25, 2  # in samples; more modes this slow may be a wandering background
+_NEAR_A_WALK = 10.0  # the log evidence that a better background might gain on a random walk
+
+
+class Coloured:
+    """A process's covariance at the samples, scaled to a determinant of 1.
+
+    With that scale, description lengths in any noise can be compared.
+    """
+
+    def __init__(self, process: Autoregression, data: Observations) -> None:
+        self.process, self._roots = process, data.root_weights[:, None]
+        self._places, self.step = _steps(data)
+        self.smoothers = [Smoother(process, w) for w in _binned(self._roots**2, data)[:, 0]]
+        sharing = np.count_nonzero(self._roots) - sum(each.count for each in self.smoothers)
+        total = sum(each.log_determinant() for each in self.smoothers) + sharing * process.log_noise
+        self.scale = math.exp(total / np.count_nonzero(self._roots))
+
+    def solve(self, rows: np.ndarray) -> np.ndarray:
+        if rows.dtype.kind == "c":
+            return self.solve(rows.real) + 1j * self.solve(rows.imag)
+        trust = math.exp(-self.process.log_noise)
+        pulls = scatter(rows * (trust * self._roots), self._places, len(self.smoothers[0].trust))
+        smooth = np.stack([each.respond(p) for each, p in zip(self.smoothers, pulls, strict=True)])
+        return (rows - self._roots * smooth[..., self._places]) * (trust * self.scale)
+
+    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
+        return self.process.spectrum(np.minimum(abs(frequencies) * self.step, 0.5)) / self.scale
+
+
+def as_series(rows: np.ndarray, data: Observations) -> Measured:
+    """Weighted rows (g, c, m) of the best sampled group, as real series on the process's grid."""
+    group = np.count_nonzero(data.root_weights, 1).argmax()
+    roots, rows = data.root_weights[group][None, None], rows[group][None]
+    parts = rows if data.real else np.concatenate([rows.real, rows.imag], 1)
+    sums, weights = _binned(parts * roots, data)[0], _binned(roots**2, data)[0]
+    return Measured(
+        sums / np.where(weights > 0, weights, 1), np.broadcast_to(weights, sums.shape), (1,)
+    )
+
+
+def _steps(data: Observations) -> tuple[np.ndarray, float]:
+    """Each sample's step of the process, and a step's length: off a grid, half the mean gap."""
+    if data.on_grid:
+        return data.times[0], 1.0
+    step = data.shape[0] / data.times.shape[1] / 2
+    return np.rint(data.times[0] / step).astype(int), step
+
+
+def _binned(rows: np.ndarray, data: Observations) -> np.ndarray:
+    places, _ = _steps(data)
+    return scatter(rows, places, data.shape[0] if data.on_grid else places.max() + 1)
+
+
+def may_have_memory(fit: Fit, data: Observations) -> bool:
+    """Whether a background is worth trying: a quick test, which modes in white noise fail."""
+    if len(data.shape) > 1 or data.count < FEWEST_SAMPLES or evidence.is_exact(fit, data):
+        return False
+    products = (fit.residual[..., 1:] * fit.residual[..., :-1].conj()).real
+    if abs(products.sum()) > _CORRELATED * np.linalg.norm(products):
+        return True
+    # In a short record the modes may have taken up the memory, and left a white residual. Then
+    # some of them are doubtful, or several are slow, or a random walk does about as well.
+    slow = abs(np.angle(np.exp(1j * fit.exponents.imag))) < 2 * np.pi / _SLOW_PERIOD
+    if slow.sum() > _MOST_SLOW or not evidence.significant(fit, data).all():
+        return True
+    series = as_series(data.values, data)
+    lags = np.diff(np.flatnonzero(series.seen[0]))
+    step = rms(np.diff(series.values[:, series.seen[0]]) / np.sqrt(lags)) * math.sqrt(2 - data.real)
+    as_walk = data.freedom * (math.log(step or 1.0) + np.log(lags).sum() / data.count / 2)
+    return bool(as_walk < evidence.description_length(fit, data) + _NEAR_A_WALK)

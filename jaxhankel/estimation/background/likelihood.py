@@ -1,0 +1,143 @@
+"""Fit one autoregression to a stack of series with the same gaps, by restricted maximum likelihood.
+
+A cost is minus a log evidence, up to the constant that `evidence.description_length` leaves out.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, optimize
+
+from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
+from jaxhankel.estimation.measured import Measured
+
+# Few numbers are fitted, so a stretch this long tells them as well as a longer one would.
+_LONGEST = 2**15
+_ANGLE = (-6.0, 6.0)
+# Less noise than this is none, and would only cost digits.
+_LOG_NOISE = (-7.0, 9.0)
+_WALK = np.array([5.0])  # the angle of a memory of 11,000 samples
+# Beneath more noise further lags have no gradient, and less noise has none to come back by.
+_MODERATE_NOISE = -2.0
+_FRESH_ORDERS = (5, 14)  # the first to reach a cycle, and a year of months: tried from white too
+_SPREADS = (3.0, 1.0, 0.6)  # expected of the first angle, the second, and the others times √lag
+_FLAT = {"gtol": 0.05, "ftol": 1e-6}  # a slope in log evidence, for a standard error, that is none
+QUICK, SETTLED = 15, 40  # evaluations of the likelihood
+COLOUR_SURCHARGE = 2.0  # the log evidence that a background must gain over white noise
+SHORT_MEMORY = Autoregression(np.ones(1), -1.0)  # of four samples: where a first fit starts
+
+
+class Background(NamedTuple):
+    process: Autoregression
+    cost: float
+    price: float = 0.0  # the part of the cost that is for stating the process
+
+
+def fit_background(start: Autoregression, series: Measured, steps: int = SETTLED) -> Background:
+    """The likeliest process of this order, from about `steps` evaluations at most."""
+    stretch, spreads = _densest_stretch(series), _prior_spreads(len(start.angles))
+    count = int(stretch.counts.sum())
+    # In these units the cost curves about equally in every direction.
+    units = np.append(np.sqrt(count / np.cosh(start.angles) ** 2 + spreads**-2 + 4), 2)
+
+    def process_at(point: np.ndarray) -> Autoregression:
+        return Autoregression(point[:-1] / units[:-1], point[-1] / units[-1])
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        process = process_at(point)
+        try:
+            value, gradient = restricted_cost(process, stretch)
+        except linalg.LinAlgError:  # so near a repeated unit root that rounding takes over
+            return 10.0 * count, np.zeros_like(point)
+        gradient[:-1] += process.angles / spreads**2
+        return value + np.sum((process.angles / spreads) ** 2) / 2, gradient / units
+
+    bounds = np.array([_ANGLE] * len(spreads) + [_LOG_NOISE]) * units[:, None]
+    point, least = _minimize(cost, np.append(*start) * units, bounds, steps)
+    process = process_at(point)
+    price = np.log1p(count * (spreads / np.cosh(process.angles)) ** 2).sum() / 2
+    return Background(process, (least + price) * series.counts.sum() / count, price)
+
+
+def fit_afresh(start: Autoregression, series: Measured, steps: int = SETTLED) -> Background:
+    """The same, and from a white process too if the start is mostly noise."""
+    starts = [start]
+    if start.log_noise > 0:
+        starts.append(Autoregression(np.zeros_like(start.angles), _MODERATE_NOISE))
+    return min((fit_background(each, series, steps) for each in starts), key=lambda fit: fit.cost)
+
+
+def fit_orders(series: Measured, first: Autoregression, orders: list[int]) -> list[Background]:
+    """A background of each order, each from the last."""
+    backgrounds: list[Background] = []
+    for order in orders:
+        start = first if order <= len(first.angles) else backgrounds[-1].process
+        start = start.of_order(order)._replace(log_noise=max(start.log_noise, _MODERATE_NOISE))
+        backgrounds.append(
+            (fit_afresh if order in _FRESH_ORDERS else fit_background)(start, series)
+        )
+    return backgrounds
+
+
+def fit_random_walk(series: Measured) -> Background:
+    """A random walk in noise. A short record cannot rule one out, yet seldom makes it likeliest."""
+    stretch = _densest_stretch(series)
+
+    def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = restricted_cost(Autoregression(_WALK, point[0]), stretch)
+        return value, gradient[1:]
+
+    point, least = _minimize(cost, np.zeros(1), np.array([_LOG_NOISE]), QUICK)
+    return Background(
+        Autoregression(_WALK, point[0]), least * series.counts.sum() / stretch.counts.sum()
+    )
+
+
+def white_cost(series: Measured) -> float:
+    stretch = _densest_stretch(series)
+    value, _ = restricted_cost(Autoregression(np.zeros(1), _LOG_NOISE[1]), stretch)
+    return float(value * series.counts.sum() / stretch.counts.sum())
+
+
+def restricted_cost(process: Autoregression, series: Measured) -> tuple[float, np.ndarray]:
+    """Minus the log likelihood at the best scale and over all offsets, and its gradient."""
+    smoother, offset = Smoother(process, series.weights[0]), np.ones(series.shape)
+    dual = smoother.solve(offset)
+    if (precision := dual.sum()) <= 0:
+        raise linalg.LinAlgError("the covariance is singular to rounding")
+    residuals = series.values - (series.values @ dual / precision)[:, None]
+    spare, copies = smoother.count - 1, len(residuals)
+    variance = max(np.vdot(residuals, smoother.solve(residuals)) / spare / copies, 1e-30)
+    value = spare * math.log(variance) + smoother.log_determinant() + math.log(precision)
+    scaled = np.vstack([residuals / math.sqrt(variance * copies), offset / math.sqrt(precision)])
+    return copies * value / 2, copies * smoother.gradient(scaled) / 2
+
+
+def _minimize(
+    cost: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    start: np.ndarray,
+    bounds: np.ndarray,
+    steps: int,
+) -> tuple[np.ndarray, float]:
+    options = {"maxfun": steps, **_FLAT}
+    found = optimize.minimize(
+        cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
+    return found.x, found.fun
+
+
+def _prior_spreads(order: int) -> np.ndarray:
+    """How large each angle is expected to be: distant lags seldom add much."""
+    return np.concatenate([_SPREADS[:2], _SPREADS[2] / np.sqrt(np.arange(3, order + 1))])[:order]
+
+
+def _densest_stretch(series: Measured) -> Measured:
+    if series.shape[0] <= _LONGEST:
+        return series
+    totals = np.append(0, series.seen[0].cumsum())
+    first = (totals[_LONGEST:] - totals[:-_LONGEST]).argmax()
+    stretch = series[:, first : first + _LONGEST]
+    # Very sparse samples are all needed.
+    return stretch if stretch.counts[0] >= _LONGEST / 32 else series
