@@ -33,6 +33,7 @@ from .solvers.protocol import Solver as Solver
 from .solvers.protocol import shared as shared
 from .solvers.pursuit import ModePursuit as ModePursuit
 from .solvers.reweighted.irls import IRLS as IRLS
+from .solvers.sampler import ModeSampler as ModeSampler
 from .solvers.starts import Resampled as Resampled
 from .solvers.thresholding.fiht import FIHT as FIHT
 from .solvers.thresholding.iht import IHT as IHT

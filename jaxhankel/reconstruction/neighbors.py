@@ -4,16 +4,16 @@ import math
 
 import numpy as np
 
-from jaxhankel.estimation.aliasing import aliasing_warning
+from jaxhankel.estimation.holdout import plan_holdout, points_of
 from jaxhankel.estimation.measured import Measured
-from jaxhankel.estimation.observations import rms
-from jaxhankel.reconstruction.bayes.shared_modes import fill_shared_modes
-from jaxhankel.reconstruction.holdout import plan_holdout, points_of
-from jaxhankel.reconstruction.result import BADLY_PREDICTED, Outcome
+from jaxhankel.estimation.model.observations import rms
+from jaxhankel.estimation.pursuit.aliasing import aliasing_warning
+from jaxhankel.reconstruction.result import Outcome, poor_prediction
+from jaxhankel.reconstruction.shared_modes import fill_shared_modes
 from jaxhankel.reconstruction.uncertainty import local_power, needed_multiple
 from jaxhankel.support.progress_bar import Report
 
-_TRIAL_RUNS = 8
+_FOLDS, _TRIAL_RUNS = 3, 8  # each fold refits each run, so these bound the cost of the test
 
 
 def fill_with_neighbors(
@@ -25,8 +25,9 @@ def fill_with_neighbors(
     filled = fill_shared_modes(samples, neighbors, report)
 
     # A point leaves all the signals at once, or a neighbour would give its value away.
-    holdout = plan_holdout(anywhere, 3, rng)
-    runs = _trial_runs(values / scale, 4 * neighbors + 1, rng)
+    holdout = plan_holdout(anywhere, _FOLDS, rng)
+    # A run holds all the windows that its middle signal lies in.
+    runs = _trial_runs(values / scale, 2 * (2 * neighbors) + 1, rng)
     misses: list[float] = []
     counts: list[float] = []
     noise = np.expand_dims(filled.noise / scale, samples.grid_axes) ** 2 * np.ones(shape)
@@ -56,7 +57,7 @@ def fill_with_neighbors(
         power = holdout.shares @ misses / total
         size = rms(values / scale if seen.all() else filled.signal[~seen] / scale) ** 2 + power
         error = math.sqrt(power / size) if size else 0.0
-    warnings = [BADLY_PREDICTED] if error > 0.6 else []
+    warnings = poor_prediction(error)
     if aliasing := aliasing_warning(np.stack(np.nonzero(anywhere)), shape):
         warnings, error = [aliasing, *warnings], max(error, 1.0)
     if empty := np.count_nonzero(samples.counts == 0):

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jaxhankel.estimation.measured import Measured
-from jaxhankel.estimation.observations import rms
+from jaxhankel.estimation.model.observations import rms
 
-BADLY_PREDICTED = (
-    "Held-out samples are predicted badly: there is much noise, too few samples, too low a rank, "
-    "or a signal that is no sum of a few sinusoids."
-)
+Place = tuple[int, ...]  # of a signal in a stack; () is the whole stack
+
+_POOR_ERROR = 0.6  # over a third of the power is then missed
+_COMPLETE_SHARE = 1e-6  # of a missing point: a signal with no gaps counts only if none has any
+_NAMES_SHOWN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +27,9 @@ class Reconstruction:
         rank: The rank that was given, or else the number of complex exponentials found; of
             several signals, the largest.
         method: "pursuit", "sbl" (sparse Bayesian learning) or "fiht", or two of them joined by
-            "+" for a weighted mean; "kriging" for lines on a background with memory; "linear" for
-            straight lines between very few samples. Of several signals, the commonest.
+            "+" for a weighted mean; "sampler" for the posterior mean over uncertain modes;
+            "kriging" for lines on a background with memory; "linear" for straight lines between
+            very few samples. Of several signals, the commonest.
         damped: Whether the modes (of any of the signals) were allowed to decay.
         noise: The RMS of what the modes leave unexplained in a sample, in the data's units.
         estimated_error: The relative error to expect against fresh measurements of the missing
@@ -66,42 +68,56 @@ class Outcome(NamedTuple):
     warnings: list[str]
 
 
+def poor_prediction(error: float) -> list[str]:
+    """A warning, if the relative error on held-out samples is large."""
+    warning = (
+        "Held-out samples are predicted badly: there is much noise, too few samples, too low a "
+        "rank, or a signal that is no sum of a few sinusoids."
+    )
+    return [warning] if error > _POOR_ERROR else []
+
+
 def pool(
-    outcomes: list[Outcome], samples: Measured, rank: int | None, warnings: list[str], **fields: Any
+    outcomes: dict[Place, Outcome],
+    samples: Measured,
+    names: dict[Place, str],
+    rank: int | None,
+    warnings: list[str],
+    **fields: Any,
 ) -> Reconstruction:
-    """One result for a stack of signals, which are one outcome or have one each."""
-    shares = np.ones(1)
-    if len(outcomes) > 1:
-        # Each signal's relative error counts by the norm of its missing points.
-        gaps = ~samples.flattened().seen
-        sizes = np.array(
-            [
-                math.hypot(rms(outcome.model[gap]), outcome.noise) * math.sqrt(gap.sum() or 1e-6)
-                for outcome, gap in zip(outcomes, gaps, strict=True)
-            ]
-        )
-        shares = (sizes / (sizes.max() or 1)) ** 2 + 1e-300
+    """One result for a stack of signals, from the outcomes at their places in it."""
+    each = list(outcomes.values())
+    # Each signal's relative error counts by the energy of its missing points.
+    sizes = np.zeros(len(each))
+    for k, (place, outcome) in enumerate(outcomes.items()):
+        gaps = ~samples[place].seen
+        counted = gaps.sum() or _COMPLETE_SHARE
+        sizes[k] = math.hypot(rms(outcome.model[gaps]), outcome.noise) * math.sqrt(counted)
+    shares = (sizes / sizes.max()) ** 2 if sizes.any() else None
     return Reconstruction(
-        rank=rank or max(outcome.rank for outcome in outcomes),
-        method=Counter(outcome.method for outcome in outcomes).most_common(1)[0][0],
-        damped=any(outcome.damped for outcome in outcomes),
-        noise=math.hypot(*(outcome.noise for outcome in outcomes)) / math.sqrt(len(outcomes)),
-        estimated_error=math.sqrt(np.average([o.error**2 for o in outcomes], weights=shares)),
-        warnings=(*_pooled_warnings(outcomes, samples.stack), *warnings),
+        rank=rank or max(outcome.rank for outcome in each),
+        method=Counter(outcome.method for outcome in each).most_common(1)[0][0],
+        damped=any(outcome.damped for outcome in each),
+        noise=rms(np.array([outcome.noise for outcome in each])),
+        estimated_error=math.sqrt(np.average([o.error**2 for o in each], weights=shares)),
+        warnings=(*_pooled_warnings(outcomes, names), *warnings),
         **fields,
     )
 
 
-def _pooled_warnings(outcomes: list[Outcome], stack: tuple[int, ...]) -> list[str]:
+def listed(names: list[str]) -> str:
+    return ", ".join(names[:_NAMES_SHOWN]) + ", ..." * (len(names) > _NAMES_SHOWN)
+
+
+def _pooled_warnings(outcomes: dict[Place, Outcome], names: dict[Place, str]) -> list[str]:
     """Each warning once, with the signals that it is about."""
-    if len(outcomes) == 1:
-        return outcomes[0].warnings
+    if len(names) == 1 or () in outcomes:
+        return next(iter(outcomes.values())).warnings
     about: dict[str, list[str]] = {}
-    for outcome, place in zip(outcomes, np.ndindex(stack), strict=True):
+    for place, outcome in outcomes.items():
         for warning in outcome.warnings:
-            about.setdefault(warning, []).append(str(place[0] if len(place) == 1 else place))
+            about.setdefault(warning, []).append(names[place])
     return [
-        f"In {len(names)} of {len(outcomes)} signals "
-        f"({', '.join(names[:5])}{', ...' * (len(names) > 5)}): {warning}"
-        for warning, names in about.items()
+        f"In {len(some)} of {len(names)} signals ({listed(some)}): {warning}"
+        for warning, some in about.items()
     ]

@@ -1,16 +1,17 @@
-"""What holds for a fill by any method: it keeps a floor at zero, and says if it tells little."""
+"""What holds for a fill by any method: it keeps within bounds, and says if it tells little."""
 
 import numpy as np
 
 from jaxhankel.estimation.measured import Measured
-from jaxhankel.estimation.observations import rms
+from jaxhankel.estimation.model.observations import rms
+from jaxhankel.reconstruction.bounds import WRAPS, bounds, wraps
 from jaxhankel.reconstruction.result import Outcome
 
-# This many samples, none of them negative, are no accident.
-_LONG = 50
-# A fill tells little if its squared error is this share of the mean's.
-_WEAK = 0.75
-_EXACT = 1e-6
+# A fill tells little if its squared error is this share of the mean's: on the whole, or at this
+# share of its points.
+_WEAK, _SOME = 0.75, 0.1
+# The relative error of an exact fit in single precision, and the most that it strays at a point.
+_EXACT, _ROUNDING = 1e-6, 1e-4
 
 
 def review(outcome: Outcome, samples: Measured, wanted: np.ndarray) -> Outcome:
@@ -19,22 +20,27 @@ def review(outcome: Outcome, samples: Measured, wanted: np.ndarray) -> Outcome:
     errors, error = outcome.standard_error / scale, outcome.error
     if wanted.any() and (wanted == samples.seen).any():
         error *= rms(errors[wanted]) / (rms(errors[~samples.seen]) or 1)
-    model, warnings = _floored(outcome, samples), outcome.warnings
+    model, warnings = _bounded(outcome, samples), outcome.warnings
     if wanted.any() and error > _EXACT and outcome.method != "linear":
         warnings = [*warnings, *_weakness(model / scale, errors, samples.scaled(scale), wanted)]
+    if wanted.any() and error > _EXACT and wanted.ndim == 1 and wraps(samples.values[samples.seen]):
+        warnings = [*warnings, WRAPS]
     return outcome._replace(model=model, error=error, warnings=warnings)
 
 
-def _floored(outcome: Outcome, samples: Measured) -> np.ndarray:
-    """No negative values in a long signal that touches zero and never goes below, as rain does."""
-    model, grid = outcome.model, samples.grid_axes
-    if np.iscomplexobj(model):
-        return model
-    lowest = samples.values.min(grid, where=samples.seen, initial=np.inf)
-    bounded = (lowest == 0) & (samples.counts >= _LONG)
-    if outcome.error < _EXACT:  # An exact fit is believed, rounding apart.
-        bounded &= model.min(grid) > -100 * _EXACT * model.max(grid)
-    return np.where(np.expand_dims(bounded, grid), np.maximum(model, 0), model)
+def _bounded(outcome: Outcome, samples: Measured) -> np.ndarray:
+    """The model, kept to any floor or ceiling that its samples show."""
+    if np.iscomplexobj(outcome.model):
+        return outcome.model
+    model = outcome.model.copy()
+    for place in np.ndindex(samples.stack):
+        one = samples[place]
+        clipped = np.clip(model[place], *bounds(one.values[one.seen]))
+        # An exact fit is believed, rounding apart.
+        rounding = abs(clipped - model[place]).max() < _ROUNDING * abs(model[place]).max()
+        if outcome.error >= _EXACT or rounding:
+            model[place] = clipped
+    return model
 
 
 def _weakness(
@@ -49,6 +55,6 @@ def _weakness(
     theirs = np.maximum(variance, ours + abs(model - mean)[wanted] ** 2)
     if ours.sum() > _WEAK * theirs.sum():
         return ["The fill is little better than the mean of the samples."]
-    if not samples.stack and np.mean(ours > _WEAK * theirs) > 0.1:
+    if not samples.stack and np.mean(ours > _WEAK * theirs) > _SOME:
         return ["In places the fill is little better than the mean: see its standard error."]
     return []

@@ -6,7 +6,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import interpolate, ndimage, optimize
 
-_MOST_POINTS = 2**13
+_MOST_POINTS = 2**13  # at which a smooth function is evaluated
+_LOG_MULTIPLES = (-60.0, 80.0)  # wide enough for patterns from rounding's size to the signal's
+_LOCAL_PARTS = 16  # of an axis: power is averaged over beats, but follows a decay
+_LEAST_POWER = 1e-6  # of the mean, so that a miss anywhere can be accounted for
 
 
 def needed_multiple(errors: np.ndarray, variance: np.ndarray, pattern: np.ndarray) -> float:
@@ -18,12 +21,12 @@ def needed_multiple(errors: np.ndarray, variance: np.ndarray, pattern: np.ndarra
 
     def excess(log_multiple: float) -> float:
         expected = variance + math.exp(log_multiple) * pattern
-        return float(np.mean(squares / np.maximum(expected, 1e-200))) - allowed
+        return float(np.mean(squares / np.maximum(expected, np.finfo(float).tiny ** 0.5))) - allowed
 
-    low, high = -60.0, 80.0
+    low, high = _LOG_MULTIPLES
     if not errors.size or excess(low) <= 0:
         return 0.0
-    return math.exp(high if excess(high) > 0 else optimize.brentq(excess, low, high, xtol=0.01))
+    return math.exp(high if excess(high) > 0 else optimize.brentq(excess, low, high))
 
 
 def smooth_on_grid(
@@ -32,7 +35,7 @@ def smooth_on_grid(
     """A smooth function of (d, k) points on a whole grid. A large grid is interpolated."""
     sizes = np.array(shape)
     while sizes.prod() > _MOST_POINTS and sizes.max() > 2:
-        sizes[sizes.argmax()] *= 0.8
+        sizes[sizes.argmax()] = (sizes.max() + 1) // 2
     knots = [
         np.linspace(0, n - 1, k).round().astype(int) for n, k in zip(shape, sizes, strict=True)
     ]
@@ -46,6 +49,6 @@ def smooth_on_grid(
 
 def local_power(signal: np.ndarray, axes: tuple[int, ...]) -> np.ndarray:
     """The mean square around each point, which the error of a fit to many lines follows."""
-    widths = [max(signal.shape[axis] // 16, 2) | 1 for axis in axes]
+    widths = [max(signal.shape[axis] // _LOCAL_PARTS, 2) | 1 for axis in axes]
     power = ndimage.uniform_filter(abs(signal).astype(float) ** 2, widths, axes=axes)
-    return np.maximum(power, 1e-6 * power.mean())
+    return np.maximum(power, _LEAST_POWER * power.mean())

@@ -16,7 +16,7 @@ TABLE = [
     *((kind, "solve", name) for name in SOLVERS for kind in ["vmap", *SHARDINGS]),
     *((kind, "unroll", "FIHT") for kind in SHARDINGS),
     *(("derivatives", "solve", name) for name in SOLVERS if name in WITH_FIXED_POINT),
-    *(("derivatives", "unroll", name) for name in SOLVERS),
+    *(("derivatives", "unroll", name) for name in SOLVERS if name != "ModeSampler"),
 ]
 
 

@@ -32,6 +32,7 @@ SOLVERS = {
     "ANM": jh.ANM(memory=2),
     "IRLS": jh.IRLS(RANK, cg_tol=1e-13),
     "ModePursuit": jh.ModePursuit(RANK),
+    "ModeSampler": jh.ModeSampler(RANK + 1),
 }
 
 _generator = np.random.default_rng(0)

@@ -117,14 +117,23 @@ def test_clean_data_has_no_outliers_and_a_full_quota_is_named():
     assert "more may remain" in jh.reconstruct(y, outliers=0.03).warnings[-1]
 
 
-def test_a_second_call_compiles_nothing_whatever_the_values(caplog):
+def test_fiht_is_compiled_only_when_it_is_needed_and_then_once(caplog):
     x, mask, *_ = problem(512, 3, 200, 0, damp=0.01)
-    jh.reconstruct(x, mask, 3), jh.reconstruct(x, mask)
+    with jax.log_compiles():
+        assert jh.reconstruct(x, mask, 3).method == "pursuit"
     y = x * np.exp(-((np.arange(512) / 200) ** 2)) + 0.01 * white(0, 512)
+    jh.reconstruct(y, mask, 3)
     with jax.log_compiles():
         results = [jh.reconstruct(y, np.roll(mask, 1), rank) for rank in (3, None)]
     assert "Compiling" not in caplog.text
     assert "fiht" in results[0].method and "sbl" in results[1].method
+
+
+def test_a_signal_with_no_samples_is_left_empty_and_named():
+    result = jh.reconstruct([X, X], [MASK, MASK * 0], 4, axes=1, outliers=0.1, max_gap=50)
+    assert relative_error(result.signal[0], X) < 1e-9 and result.estimated_error < 1e-6
+    assert np.isnan(result.signal[1]).all() and np.isnan(result.standard_error[1]).all()
+    assert len(result.warnings) == 1 and "left empty (1)" in result.warnings[0]
 
 
 def test_the_key_chooses_the_held_out_samples():
@@ -194,7 +203,6 @@ def test_a_zero_signal_stays_zero(rank):
         ({"neighbors": 1}, ValueError, "several signals"),
         ({"neighbors": -1}, ValueError, "negative"),
         ({"outliers": True}, ValueError, "share"),
-        ({"y": [X, X], "mask": [MASK, MASK * 0], "axes": 1}, ValueError, "signal 1 has no"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(arguments, error, cause):

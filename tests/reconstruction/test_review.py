@@ -33,7 +33,7 @@ def test_a_few_samples_of_an_exact_tone_are_enough():
 
 def test_a_long_series_that_rests_on_zero_is_never_filled_below_it():
     sunshine = np.maximum(np.sin(T * np.pi / 12), 0) * (1 + 0.1 * NOISE)
-    result = jh.reconstruct(np.stack([sunshine, sunshine + 1e-6]), T % 5 != 2, axes=1)
+    result = jh.reconstruct(np.stack([sunshine, sunshine + 1e-9 * (1 + T)]), T % 5 != 2, axes=1)
     assert result.signal[0].min() == 0 and result.signal[1].min() < -1e-3
 
 

@@ -12,6 +12,7 @@ from jaxhankel.solvers.gradient.wirtinger import WirtingerGD
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.pursuit import ModePursuit
 from jaxhankel.solvers.reweighted.irls import IRLS
+from jaxhankel.solvers.sampler import ModeSampler
 from jaxhankel.solvers.thresholding.fiht import FIHT
 from jaxhankel.solvers.thresholding.iht import IHT
 from jaxhankel.solvers.thresholding.power_fiht import PowerFIHT
@@ -32,6 +33,7 @@ BUILT_IN: dict[str, Callable[..., Solver]] = {
     "WirtingerGD": WirtingerGD,
     "IRLS": IRLS,
     "ModePursuit": ModePursuit,
+    "ModeSampler": ModeSampler,
     "EMaC": lambda rank: EMaC(),
     "ANM": lambda rank: ANM(),
 }

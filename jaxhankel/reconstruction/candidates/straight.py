@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from jaxhankel.estimation.measured import Measured
-from jaxhankel.estimation.observations import rms
+from jaxhankel.estimation.model.observations import rms
+from jaxhankel.reconstruction.candidates.case import Case
 from jaxhankel.reconstruction.result import Outcome
 
 _WARNING = "There are too few samples to choose a model, so straight lines join them."
 
 
-def fill_straight(samples: Measured) -> Outcome:
+def fill_straight(case: Case) -> Outcome:
     """Join the samples and hold the first and the last, with the errors of a random walk."""
+    samples = case.samples
     places, times = np.flatnonzero(samples.seen), np.arange(len(samples.values))
     values = samples.values[places]
     model = np.interp(times, places, values)

@@ -6,7 +6,7 @@ from benchmarks.nmr import measured as benchmark
 from benchmarks.numpy_baseline import problem, relative_error, schedule
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.io import nmr
-from jaxhankel.reconstruction.bayes import shared_modes
+from jaxhankel.reconstruction import shared_modes
 
 X, MASK, *_ = problem(127, 4, 50, seed=1, sep=0.05, damp=0.01)
 

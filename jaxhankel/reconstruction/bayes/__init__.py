@@ -1,1 +1,0 @@
-"""Sparse Bayesian learning on a fine grid of damped modes."""

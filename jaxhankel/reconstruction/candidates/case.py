@@ -1,0 +1,59 @@
+"""What every candidate is given."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxhankel.estimation.holdout import Holdout, plan_holdout
+from jaxhankel.estimation.measured import Measured
+from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.least_squares import Fit
+from jaxhankel.estimation.model.observations import Observations
+
+_FOLDS = 5
+_CORRELATED = 4  # standard errors, which white noise passes once in many thousand signals
+
+
+class Case(NamedTuple):
+    """One signal at unit RMS, and the best modes that pursuit found in it."""
+
+    samples: Measured
+    data: Observations  # the same samples, as a list
+    fit: Fit
+    rank: int | None  # the user's bound
+    hasty: bool  # it is one of many, so it gets less work
+    rng: np.random.Generator
+
+    @property
+    def exact(self) -> bool:
+        return evidence.is_exact(self.fit, self.data)
+
+    @property
+    def coloured(self) -> bool:
+        """Whether the residuals at successive samples are more alike than white noise would be."""
+        residual = self.fit.residual.ravel()
+        products = residual[1:] * residual[:-1].conj()
+        if len(residual) == self.data.count:  # or else the fit used a random part of the samples
+            products = products[np.diff(self.data.times[-1]) == 1]
+        return bool(abs(products.sum()) > _CORRELATED * np.linalg.norm(products))
+
+    @property
+    def cycles(self) -> np.ndarray:
+        """How often each mode turns along the first axis."""
+        turns = np.angle(np.exp(1j * self.fit.exponents[:, 0].imag)) / (2 * np.pi)
+        return abs(turns) * self.data.shape[0]
+
+    @property
+    def grid(self) -> np.ndarray:
+        """Every point of the grid, as (d, n) times."""
+        return np.indices(self.data.shape, np.int32).reshape(len(self.data.shape), -1)
+
+    @property
+    def outside(self) -> np.ndarray:
+        """True at the points before the first sample or past the last, along any axis."""
+        grid, times = self.grid, self.data.times
+        beyond = (grid < times.min(1, keepdims=True)) | (grid > times.max(1, keepdims=True))
+        return beyond.any(0).reshape(self.data.shape)
+
+    def plan_holdout(self) -> Holdout:
+        return plan_holdout(self.samples.seen, 1 if self.hasty or self.exact else _FOLDS, self.rng)

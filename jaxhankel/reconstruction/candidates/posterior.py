@@ -1,0 +1,36 @@
+"""The posterior mean over sets of modes, which counts each mode by how likely it is."""
+
+import numpy as np
+
+from jaxhankel.estimation.bayes.posterior import sample_modes
+from jaxhankel.estimation.holdout import points_of
+from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.observations import rms
+from jaxhankel.reconstruction.candidates.case import Case
+from jaxhankel.reconstruction.candidates.trials import Tried, judged
+from jaxhankel.reconstruction.result import Outcome
+
+# Where no mode stands out, a mean under this share of the samples' RMS is taken for nothing.
+_NEGLIGIBLE = 0.1
+_MOST_LEVERAGE = 0.9  # it is below 1 for a linear fit, and the draws only estimate it
+
+
+def fill_by_sampling(case: Case) -> Outcome | None:
+    data, seen = case.data, case.samples.seen
+    posterior = sample_modes(data, case.fit, case.rng, rank=case.rank, hasty=case.hasty)
+    mean, variance = (each.reshape(data.shape) for each in posterior.moments(case.grid))
+    rank = evidence.rank_of(case.fit, data)
+    if not rank and rms(mean) < _NEGLIGIBLE:
+        return None
+
+    # The mean follows a sample by its leverage, so what it would be without it needs no new draws.
+    leverage = variance[seen] * data.root_weights[0] ** 2 / posterior.noise
+    inflation = 1 / (1 - np.minimum(leverage, _MOST_LEVERAGE))
+    left_out = case.samples.values[seen] + inflation * (mean - case.samples.values)[seen]
+    holdout = case.plan_holdout()
+    trials = [mean.copy() for _ in holdout.folds]
+    for trial, fold in zip(trials, holdout.folds, strict=True):
+        trial[points_of(fold, seen)] = left_out[fold]
+    at_folds = (inflation * variance[seen])[np.concatenate([np.zeros(0, int), *holdout.folds])]
+    tried = Tried("sampler", rank, posterior.noise, mean, variance, holdout, trials, at_folds)
+    return judged(tried, case)
