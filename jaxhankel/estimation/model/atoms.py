@@ -9,6 +9,7 @@ from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.support.platform import on_cpu
 
 _LONGEST_BLOCK = 16  # of a table of powers; at the greatest damping a longer one would overflow
+_SMALL = 2**13  # numbers, below which NumPy's calls cost more than their arithmetic
 
 
 def anchors(exponents: Array, shape: tuple[int, ...]) -> Array:
@@ -49,8 +50,10 @@ def slopes_of(atoms: Array, exponents: Array, data: Observations) -> Array:
 def unpaired(exponents: Array, data: Observations) -> Array:
     """Which modes of a real signal are their own conjugates, as an offset is."""
     xp = exponents.__array_namespace__()
+    if not data.real:
+        return xp.zeros(len(exponents), bool)
     turning = xp.sin(exponents.imag) if data.on_grid else exponents.imag
-    return (abs(turning) < 1e-14).all(1) & data.real
+    return (abs(turning) < 1e-14).all(1)
 
 
 def basis_of(rows: Array, real: bool) -> Array:
@@ -70,8 +73,8 @@ def amplitudes_of(unknowns: Array, real: bool) -> Array:
 
 def gram(basis: Array, data: Observations) -> Array:
     """The whitened inner products of the rows, the first conjugated."""
-    if basis.dtype.kind != "c":
-        return basis @ data.whitened(basis).mT
+    if basis.dtype.kind != "c" or (isinstance(basis, np.ndarray) and basis.size < _SMALL):
+        return basis.conj() @ data.whitened(basis).mT
     # One symmetric real product is half the work of a complex one.
     k, products = basis.shape[-2], gram(basis_of(basis, True), data)
     even, odd = products[..., :k, :k] + products[..., k:, k:], products[..., k:, :k]

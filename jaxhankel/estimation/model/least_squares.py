@@ -4,6 +4,7 @@
 every move and so runs them on the host.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -73,7 +74,9 @@ def ridge_for(fit: Fit) -> Array:
 
     It keeps two modes from meeting with huge opposite amplitudes just to fit noise.
     """
-    return fit.misfit / (1 + power(fit.amplitudes).mean((0, 1)))
+    return fit.misfit / (
+        1 + power(fit.amplitudes).sum((0, 1)) / math.prod(fit.amplitudes.shape[:2])
+    )
 
 
 def amplitude_covariance(fit: Fit, ridge: Array, data: Observations) -> Array:
@@ -92,8 +95,10 @@ def _each_unknown(ridge: Array, active: Array, data: Observations) -> Array:
 
 def _ridged(gram: Array, ridge: Array, data: Observations) -> Array:
     """The gram's own rounding is added too, which keeps coincident modes solvable."""
-    xp = gram.__array_namespace__()
-    return gram + xp.diag(ridge + 8 * float(np.finfo(ridge.dtype).eps) * data.count)
+    xp, eps = gram.__array_namespace__(), float(np.finfo(ridge.dtype).eps)
+    return gram + xp.eye(len(ridge), dtype=ridge.dtype) * (
+        8 * eps * gram.real + (ridge + eps**1.5 * data.count)
+    )
 
 
 def linearize(fit: Fit, ridge: Array, data: Observations) -> Quadratic:
