@@ -58,6 +58,8 @@ def _index_grid(index: pd.Index) -> Grid | None:
     if index.inferred_type == "date":
         grid = date_grid(pd.DatetimeIndex(index))
         return replace(grid, time_at=lambda at: grid.time_at(at).date)
+    if hasattr(index, "calendar"):  # xarray's index of cftime dates
+        raise OffGrid(0, "is a cftime date; convert_calendar makes it a plain one")
     if index.dtype.kind not in "iuf":
         if index.astype(str).str.match(r"\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}").all():
             raise ValueError("the index holds dates as text; convert it with pandas.to_datetime")
@@ -70,7 +72,7 @@ def _index_grid(index: pd.Index) -> Grid | None:
     return number_grid(numbers, rounding=0 if index.dtype.kind == "f" else 1)
 
 
-def check_date_columns(frame: pd.DataFrame) -> None:
+def check_date_columns(frame: pd.DataFrame, way_on: str = "set_index({name!r})") -> None:
     """Refuse a frame whose true times are in a column, if they are not evenly spaced."""
     dates = frame.select_dtypes(["datetime", "datetimetz"])
     if dates.empty or frame.index.dtype.kind != "i" or dates.iloc[:, 0].hasnans:
@@ -82,4 +84,5 @@ def check_date_columns(frame: pd.DataFrame) -> None:
         even = False
     if not even:
         name = dates.columns[0]
-        raise ValueError(f"the dates in {name!r} are not evenly spaced; use set_index({name!r})")
+        way_on = way_on.format(name=name, dim=frame.index.name)
+        raise ValueError(f"the dates in {name!r} are not evenly spaced; use {way_on}")

@@ -121,10 +121,15 @@ def _frame_mask(mask: Any, frame: pd.DataFrame, numeric: list[int]) -> np.ndarra
 
 
 def _read_data_array(y: Any, mask: Any, axes: Any, uneven: bool) -> Contents:
+    from jaxhankel.signals.index_grid import check_date_columns
+
     if y.dtype.kind not in "iufc" or not y.size:
         raise ValueError("the DataArray holds no numbers")
     axes = _signal_axes(y, axes)
     indexes = {axis: y.get_index(y.dims[axis]) for axis in axes}
+    for dim in (y.dims[axis] for axis in axes if y.dims[axis] not in y.indexes):
+        beside = y[dim].to_dataframe(name="position")
+        check_date_columns(beside, "swap_dims({{{dim!r}: {name!r}}})")
     way_on = "use drop_vars on that coordinate, or leave its dimension out of `axes`"
     placements, times = _placed(indexes, uneven, way_on)
     if is_data_array(mask):

@@ -137,3 +137,12 @@ def test_each_axis_of_a_data_array_has_its_grid():
     assert unwrap(y, None, "z").array.shape == (4, 6)
     with pytest.raises(ValueError, match=r"the x value 3\.4.*`axes`"):
         unwrap(y.assign_coords(x=[0, 1, 2, 3.4]), None, None)
+
+
+def test_uneven_dates_beside_a_dimension_are_refused():
+    xr = pytest.importorskip("xarray")
+    y = xr.DataArray([1.0, 2, 3], {"time": ("row", DAYS)}, "row")
+    with pytest.raises(ValueError, match=r"swap_dims\(\{'row': 'time'\}\)"):
+        unwrap(y, None, None)
+    assert fill(y.swap_dims({"row": "time"})).values.tolist() == [1, 2, -1, 3]
+    assert fill(y[:2]).values.tolist() == [1, 2]
