@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from jaxhankel.plot.figures import Figure
     from jaxhankel.signals.modes import Modes
 
+_FIGURE_INCHES, _DOTS_AN_INCH = (13, 6), 160  # enough to tell a protein's peaks apart
+
 
 def reconstruct_nmr(
     source: Path,
@@ -71,7 +73,7 @@ def reconstruct_nmr(
         if modes:
             write_modes(new_modes, found)
         if figure:
-            save(figure, new_plot, dpi=160)
+            save(figure, new_plot, dpi=_DOTS_AN_INCH)
         if not whole:  # Planes go straight to their places, and so come last.
             nmr.write(completed, output, overwrite=force)
     print("wrote", ", ".join(str(path) for path in (output, modes, plot) if path))
@@ -94,7 +96,7 @@ def _modes(fid: Experiment, rank: int | None) -> Modes:
 def _draw(acquired: Experiment, completed: Experiment) -> Figure:
     from jaxhankel import plot
 
-    figure, (left, right) = plot.panels(1, 2, size=(13, 6), sharex=True, sharey=True)
+    figure, (left, right) = plot.panels(1, 2, size=_FIGURE_INCHES, sharex=True, sharey=True)
     plot.contours(acquired, like=completed, ax=left).set_title("gaps filled with zeros")
     plot.contours(completed, ax=right).set_title("reconstruction")
     return figure

@@ -6,12 +6,16 @@ import numpy as np
 from scipy import ndimage
 
 from jaxhankel.nmr.completion.complete import complete
-from jaxhankel.nmr.experiment import Experiment
+from jaxhankel.nmr.experiment import Experiment, Region
+from jaxhankel.nmr.peaks import maxima, peak_level
 from jaxhankel.nmr.quadrature import transform_direct
-from jaxhankel.nmr.spectrum import PEAK_SHARE, PEAK_SIGMAS, noise_level, spectrum
+from jaxhankel.nmr.spectrum import phased, spectrum
 from jaxhankel.support.progress_bar import Report
 
-_STRONG_COLUMNS = 48
+_STRONG_COLUMNS = 48  # Weaker ones are mostly noise, which would hide the error.
+_WEAKEST = 3  # The weak peaks are one in so many.
+_LOST = 0.5  # of its height: a peak is lost below this, and a place empty below this of the level
+_NEARBY = 5  # points along an axis: a peak that moved within them is not a false one
 
 
 class Score(NamedTuple):
@@ -20,7 +24,7 @@ class Score(NamedTuple):
     Attributes:
         error: The relative error on the points left out, in the 48 strongest columns. Their
             noise, which nothing can predict, is part of it.
-        peaks: The number of peaks in the full spectrum.
+        peaks: The number of peaks in the full spectrum. Ridges of water or t1 noise have none.
         height_error: The median relative error of their heights.
         weak_height_error: The same for the weakest third.
         lost_peaks: Peaks that fell below half their height.
@@ -54,11 +58,13 @@ def score(
         raise ValueError("the schedule keeps every point, so there is nothing to score")
     rebuilt = complete(kept, neighbors, progress=progress).signal
     full = spectrum(experiment)
-    peaks = compare_peaks(spectrum(rebuilt, full.phases).heights, full.heights)
+    peaks = compare_peaks(phased(rebuilt, full.phases, None).heights, full.heights)
     return Score(left_out_error(rebuilt, experiment, left_out), *peaks)
 
 
-def left_out_error(rebuilt: Experiment, truth: Experiment, left_out: np.ndarray) -> float:
+def left_out_error(
+    rebuilt: Experiment, truth: Experiment, left_out: np.ndarray, region: Region | None = None
+) -> float:
     """The relative error at these points of the grid, in the strongest columns."""
     rows = truth.by_row(left_out)
     if len(truth.axes) == 1:
@@ -67,7 +73,8 @@ def left_out_error(rebuilt: Experiment, truth: Experiment, left_out: np.ndarray)
     else:
         spectra = transform_direct(truth)
         strength = np.linalg.norm(spectra.reshape(-1, spectra.shape[-1]), axis=0)
-        strongest = np.argsort(-strength)[:_STRONG_COLUMNS]
+        inside = np.flatnonzero(truth.axes[-1].within(region, len(strength)))
+        strongest = inside[np.argsort(-strength[inside])[:_STRONG_COLUMNS]]
         found = transform_direct(rebuilt)[rows[..., 0]][:, strongest]
         wanted = spectra[rows[..., 0]][:, strongest]
     return float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))
@@ -75,18 +82,13 @@ def left_out_error(rebuilt: Experiment, truth: Experiment, left_out: np.ndarray)
 
 def compare_peaks(heights: np.ndarray, truth: np.ndarray) -> tuple[int, float, float, int, int]:
     """The fields of `Score` after `error`, from two spectra with the same phases."""
-    level = max(PEAK_SIGMAS * noise_level(truth), PEAK_SHARE * np.abs(truth).max())
-    places = _peaks(truth, level)
+    level = peak_level(truth)
+    places = maxima(truth, level)
     errors = np.abs(heights[places] / truth[places] - 1)[np.argsort(np.abs(truth[places]))]
-    lost = np.count_nonzero(heights[places] / truth[places] < 0.5)
-    empty = ndimage.maximum_filter(np.abs(truth), 5, mode="wrap") < level / 2
-    false = np.count_nonzero(_peaks(heights, level) & empty)
+    lost = np.count_nonzero(heights[places] / truth[places] < _LOST)
+    empty = ndimage.maximum_filter(np.abs(truth), _NEARBY, mode="wrap") < _LOST * level
+    false = np.count_nonzero(maxima(heights, level) & empty)
     if not len(errors):
         return 0, np.nan, np.nan, 0, int(false)
-    weakest = errors[: max(len(errors) // 3, 1)]
+    weakest = errors[: max(len(errors) // _WEAKEST, 1)]
     return len(errors), float(np.median(errors)), float(np.median(weakest)), int(lost), int(false)
-
-
-def _peaks(heights: np.ndarray, level: float) -> np.ndarray:
-    size = np.abs(heights)
-    return (size > level) & (size == ndimage.maximum_filter(size, 3, mode="wrap"))

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from jaxhankel.support.storage import atomic_path
 
+_LARGEST_INDEX = 1e15  # A float holds every whole number up to here.
+
 
 def write_nuslist(
     mask: ArrayLike, path: str | os.PathLike[str], *, overwrite: bool = False
@@ -120,6 +122,6 @@ def _indices(cells: list[str], where: str) -> list[int]:
         values = [float(cell) for cell in cells]
     except ValueError:
         values = [-1.0]
-    if not all(0 <= value < 1e15 and value.is_integer() for value in values):
+    if not all(0 <= value < _LARGEST_INDEX and value.is_integer() for value in values):
         raise ValueError(f"{where}: {' '.join(cells)[:40]!r} is not whole numbers from 0 up")
     return [int(value) for value in values]
