@@ -8,12 +8,12 @@ from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.atoms import unpaired
 from jaxhankel.estimation.model.covariance import fit_variance
 from jaxhankel.estimation.model.least_squares import evaluate
-from jaxhankel.estimation.model.observations import rms
+from jaxhankel.estimation.model.observations import grid_points, rms
 from jaxhankel.estimation.pursuit import moves
 from jaxhankel.estimation.pursuit.aliasing import aliasing_warning
 from jaxhankel.reconstruction.candidates.case import Case
 from jaxhankel.reconstruction.result import Outcome
-from jaxhankel.reconstruction.uncertainty import smooth_on_grid
+from jaxhankel.reconstruction.uncertainty import relative_miss, smooth_on_grid
 
 _SLOW = 1.0  # cycles in the samples' span, under which a tone and an offset can pass for one mode
 # Values lie on a lattice if they miss it by under this share of a step, and it has so few steps
@@ -39,8 +39,7 @@ def _at_least(outcome: Outcome, errors: np.ndarray, gaps: np.ndarray) -> Outcome
     if not errors.any():
         return outcome
     counted = gaps if gaps.any() else ~gaps
-    miss = rms(errors[counted])
-    error = miss and miss / math.hypot(rms(outcome.model[counted]), miss)
+    error = relative_miss(rms(errors[counted]), outcome.model[counted])
     errors = np.maximum(outcome.standard_error, errors)
     return outcome._replace(standard_error=errors, error=max(outcome.error, error))
 
@@ -60,7 +59,7 @@ def _slow_cycle_error(outcome: Outcome, case: Case) -> np.ndarray:
         exponents = np.vstack([fit.exponents, [[0]]])
         fit = moves.refit(exponents, fit.damped, fit.misfit, data, moves.SETTLED)
     variance = smooth_on_grid(lambda times: fit_variance(fit, data, times), data.shape)
-    apart = abs(evaluate(fit, data, case.grid).ravel() - outcome.model)
+    apart = abs(evaluate(fit, data, grid_points(data.shape)).ravel() - outcome.model)
     return np.sqrt(evidence.noise_variance(fit, data) * variance + apart**2)
 
 

@@ -1,21 +1,21 @@
 """The one place that chooses how a signal is filled."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
+from jaxhankel.estimation.background.colour import FEWEST_SAMPLES, may_have_memory
 from jaxhankel.estimation.bayes.posterior import in_doubt
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.observations import observe
 from jaxhankel.estimation.pursuit.aliasing import alias_count
 from jaxhankel.estimation.pursuit.search import find_modes
-from jaxhankel.reconstruction.background.fill import FEWEST_SAMPLES, fill_on_background
 from jaxhankel.reconstruction.blind_spots import allow_for_blind_spots
 from jaxhankel.reconstruction.candidates.blends import blend, can_blend
 from jaxhankel.reconstruction.candidates.case import Case
+from jaxhankel.reconstruction.candidates.kriging import fill_by_kriging
 from jaxhankel.reconstruction.candidates.posterior import fill_by_sampling
 from jaxhankel.reconstruction.candidates.pursuit import fill_by_pursuit
 from jaxhankel.reconstruction.candidates.straight import fill_straight
@@ -27,7 +27,8 @@ STAGES = 2
 # With more samples than this, a line whose shape is not ideal shows in the residual. One of many
 # signals is held to the lower number, for speed.
 _SHAPES_SHOW, _SHAPES_SHOW_IN_HASTE = 512, 128
-_MOST_GROWTH = 1.0  # e-folds over the record that the sampler, whose modes never grow, can follow
+# The sampler's modes never grow, but a beat of two can follow this many e-folds over the record.
+_MOST_GROWTH = 4.0
 
 
 def too_few(case: Case) -> bool:
@@ -39,25 +40,7 @@ def too_few(case: Case) -> bool:
 
 
 def has_memory(case: Case) -> bool:
-    fit, data = case.fit, case.data
-    if len(data.shape) > 1 or not data.real or data.count < FEWEST_SAMPLES or case.exact:
-        return False
-    residual = fit.residual.ravel()
-    products = residual[1:] * residual[:-1]
-    if abs(products.sum()) > 2.5 * np.linalg.norm(products):
-        return True
-    slow = case.cycles < data.shape[0] / 25
-    if slow.sum() > 2 or not evidence.significant(fit, data).all():
-        return True
-    lags = np.diff(data.times[0])
-    step = np.sqrt(np.mean(np.diff(data.values.ravel() / data.root_weights[0]) ** 2 / lags)) or 1.0
-    as_walk = data.count * math.log(step) + np.log(lags).sum() / 2
-    return bool(as_walk < evidence.description_length(fit, data) + 10)
-
-
-def fill_by_kriging(case: Case) -> Outcome | None:
-    length = evidence.description_length(case.fit, case.data)
-    return fill_on_background(case.samples, case.rank, length)
+    return case.data.real and may_have_memory(case.fit, case.data)
 
 
 def uncertain_modes(case: Case) -> bool:

@@ -6,6 +6,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy import interpolate, ndimage, optimize
 
+from jaxhankel.estimation.model.observations import rms
+
 _MOST_POINTS = 2**13  # at which a smooth function is evaluated
 _LOG_MULTIPLES = (-60.0, 80.0)  # wide enough for patterns from rounding's size to the signal's
 _LOCAL_PARTS = 16  # of an axis: power is averaged over beats, but follows a decay
@@ -27,6 +29,11 @@ def needed_multiple(errors: np.ndarray, variance: np.ndarray, pattern: np.ndarra
     if not errors.size or excess(low) <= 0:
         return 0.0
     return math.exp(high if excess(high) > 0 else optimize.brentq(excess, low, high))
+
+
+def relative_miss(miss: float, fill: np.ndarray) -> float:
+    """An RMS error over the RMS of fresh measurements, which differ from the fill by that much."""
+    return miss and miss / math.hypot(rms(fill), miss)
 
 
 def smooth_on_grid(

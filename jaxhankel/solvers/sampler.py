@@ -5,21 +5,19 @@ from typing import Any, NamedTuple, NoReturn
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jaxhankel.estimation.bayes import sampler
 from jaxhankel.estimation.bayes.sampler import Chains
+from jaxhankel.estimation.model.observations import grid_points
 from jaxhankel.solvers.protocol import Samples, Solver, static
-from jaxhankel.solvers.pursuit import ModePursuit
+from jaxhankel.solvers.pursuit import observed
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.rules import with_rule
 
 # The mean starts afresh when the noise has fallen to this share: the earlier draws lacked a mode.
 _BREAKTHROUGH = 0.25
 _PATIENCE = 50  # sweeps without a mode, after which there is none to find
-
-observed = ModePursuit(1)._observe
 
 
 class State(NamedTuple):
@@ -66,8 +64,9 @@ class ModeSampler(Solver):
             return jax.random.uniform(jax.random.fold_in(own, next(calls)), shape, real)
 
         chains = sampler.sweep(state.chains, data, self.damped, uniform)
-        grid = np.indices(samples.shape).reshape(len(samples.shape), -1)
-        drawn = sampler.signals(chains, data, grid).mean(0).reshape(samples.shape)
+        drawn = (
+            sampler.signals(chains, data, grid_points(samples.shape)).mean(0).reshape(samples.shape)
+        )
 
         noise = chains.noise.mean()
         afresh = noise < _BREAKTHROUGH * state.first_noise

@@ -8,7 +8,7 @@ from jaxhankel.estimation.holdout import Holdout, plan_holdout
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.least_squares import Fit
-from jaxhankel.estimation.model.observations import Observations
+from jaxhankel.estimation.model.observations import Observations, grid_points
 
 _FOLDS = 5
 _CORRELATED = 4  # standard errors, which white noise passes once in many thousand signals
@@ -44,14 +44,9 @@ class Case(NamedTuple):
         return abs(turns) * self.data.shape[0]
 
     @property
-    def grid(self) -> np.ndarray:
-        """Every point of the grid, as (d, n) times."""
-        return np.indices(self.data.shape, np.int32).reshape(len(self.data.shape), -1)
-
-    @property
     def outside(self) -> np.ndarray:
         """True at the points before the first sample or past the last, along any axis."""
-        grid, times = self.grid, self.data.times
+        grid, times = grid_points(self.data.shape), self.data.times
         beyond = (grid < times.min(1, keepdims=True)) | (grid > times.max(1, keepdims=True))
         return beyond.any(0).reshape(self.data.shape)
 

@@ -5,7 +5,7 @@ import numpy as np
 from jaxhankel.estimation.bayes.posterior import sample_modes
 from jaxhankel.estimation.holdout import points_of
 from jaxhankel.estimation.model import evidence
-from jaxhankel.estimation.model.observations import rms
+from jaxhankel.estimation.model.observations import grid_points, rms
 from jaxhankel.reconstruction.candidates.case import Case
 from jaxhankel.reconstruction.candidates.trials import Tried, judged
 from jaxhankel.reconstruction.result import Outcome
@@ -15,13 +15,15 @@ _NEGLIGIBLE = 0.1
 _MOST_LEVERAGE = 0.9  # it is below 1 for a linear fit, and the draws only estimate it
 
 
-def fill_by_sampling(case: Case) -> Outcome | None:
+def fill_by_sampling(case: Case) -> Outcome:
     data, seen = case.data, case.samples.seen
     posterior = sample_modes(data, case.fit, case.rng, rank=case.rank, hasty=case.hasty)
-    mean, variance = (each.reshape(data.shape) for each in posterior.moments(case.grid))
+    mean, variance = (
+        each.reshape(data.shape) for each in posterior.moments(grid_points(data.shape))
+    )
     rank = evidence.rank_of(case.fit, data)
     if not rank and rms(mean) < _NEGLIGIBLE:
-        return None
+        mean, variance = np.zeros_like(mean), variance + abs(mean) ** 2
 
     # The mean follows a sample by its leverage, so what it would be without it needs no new draws.
     leverage = variance[seen] * data.root_weights[0] ** 2 / posterior.noise

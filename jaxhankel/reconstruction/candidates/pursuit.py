@@ -5,7 +5,7 @@ import numpy as np
 from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.covariance import fit_variance
 from jaxhankel.estimation.model.least_squares import Fit, evaluate
-from jaxhankel.estimation.model.observations import Observations, subset
+from jaxhankel.estimation.model.observations import Observations, grid_points, subset
 from jaxhankel.estimation.pursuit import moves
 from jaxhankel.estimation.pursuit.search import Search
 from jaxhankel.reconstruction.candidates.case import Case
@@ -21,7 +21,7 @@ def fill_by_pursuit(case: Case) -> Outcome:
 
 
 def try_pursuit(case: Case) -> Tried:
-    data, holdout, grid = case.data, case.plan_holdout(), case.grid
+    data, holdout, grid = case.data, case.plan_holdout(), grid_points(case.data.shape)
     noise = float(evidence.noise_variance(case.fit, data))
 
     def on_grid(fit: Fit) -> np.ndarray:

@@ -1,12 +1,11 @@
 """Straight lines between samples that are too few to choose anything else from."""
 
-import math
-
 import numpy as np
 
 from jaxhankel.estimation.model.observations import rms
 from jaxhankel.reconstruction.candidates.case import Case
 from jaxhankel.reconstruction.result import Outcome
+from jaxhankel.reconstruction.uncertainty import relative_miss
 
 _WARNING = "There are too few samples to choose a model, so straight lines join them."
 
@@ -26,6 +25,5 @@ def fill_straight(case: Case) -> Outcome:
     after = np.searchsorted(fenced, gaps)
     errors = np.zeros(len(times))
     errors[gaps] = step / np.sqrt(1 / (gaps - fenced[after - 1]) + 1 / (fenced[after] - gaps))
-    miss = rms(errors[gaps])
-    error = miss and miss / math.hypot(rms(model[gaps]), miss)
+    error = relative_miss(rms(errors[gaps]), model[gaps])
     return Outcome(model, errors, 0, "linear", False, 0.0, error, [_WARNING])

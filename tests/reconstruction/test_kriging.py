@@ -67,7 +67,7 @@ def test_the_errors_follow_calm_and_stormy_spells():
 
 
 def test_a_series_longer_than_the_stretch_that_is_fitted(monkeypatch):
-    monkeypatch.setattr("jaxhankel.reconstruction.background.likelihood._LONGEST", 512)
+    monkeypatch.setattr("jaxhankel.estimation.background.likelihood._LONGEST", 512)
     x = recordings.hourly_cycles(1500, 0)
     y = np.where(recordings.hidden_fifth(x, 12, 0), np.nan, x)
     result = jh.reconstruct(y, rank=4)
