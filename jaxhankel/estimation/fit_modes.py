@@ -9,15 +9,20 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxhankel.estimation.model.arrays import solve_positive
+from jaxhankel.estimation.model.atoms import anchors
 from jaxhankel.estimation.newton import Frame, project, refine
-from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import Shape, epsilon, over_real, power, relative_norm
 from jaxhankel.linalg.schur import schur_basis
+from jaxhankel.linalg.tall import inner
+from jaxhankel.linalg.whitening import resolution
 from jaxhankel.operators.hankel import hankel
 from jaxhankel.operators.truncation import truncate
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.pytree import Pytree
 from jaxhankel.support.settings import own_settings
+
+_RANK_CUTOFF = 0.8  # singular values under this power of eps are the signal's rounding
 
 
 class FittedModes(Pytree):
@@ -85,13 +90,12 @@ def _fit(signal: Array, rank: int, shared_axes: int) -> FittedModes:
     signals = over_real(signals, scale)
 
     start, active = _esprit(lax.stop_gradient(signals), rank)
-    ends = jnp.array(shape, scale.dtype)[:, None] - 1
-    frame = Frame(jnp.where(start.real > 0, ends, 0), active)
+    frame = Frame(anchors(start, shape).astype(scale.dtype), active)
     exponents, settled = refine(start, frame, signals)
     amplitudes, residual, _ = project(exponents, frame, signals)
-    amplitudes *= scale * jnp.exp(-(exponents * frame.origins).sum(0))
+    amplitudes *= scale * jnp.exp(-(exponents * frame.origins).sum(1))
 
-    cycles = exponents.imag / (2 * math.pi)
+    cycles = exponents.T.imag / (2 * math.pi)
     # What is zero but for rounding, such as a real signal's offset, must not come out near 1.
     cycles -= jnp.floor(cycles + 2 * epsilon(cycles))
     frequencies = cycles - lax.stop_gradient(jnp.minimum(cycles, 0))
@@ -101,7 +105,7 @@ def _fit(signal: Array, rank: int, shared_axes: int) -> FittedModes:
     poison = jnp.where(valid, 1, jnp.nan).astype(scale.dtype)
     return FittedModes(
         frequencies=poison * _in_order(frequencies, places).T[:, axes],
-        dampings=poison * _in_order(0 - exponents.real, places).T[:, axes],
+        dampings=poison * _in_order(0 - exponents.T.real, places).T[:, axes],
         amplitudes=poison * _in_order(amplitudes, places).reshape(*channels, rank),
         residual=poison * share_left,
         converged=valid & (settled > 0) & (share_left < 1),
@@ -138,14 +142,16 @@ def _highest_rank(shape: Shape, channels: int) -> int:
 
 
 def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
-    """Exponents of shape (d, r), and which of them the signal holds.
+    """Exponents of shape (r, d), and which of them the signal holds.
 
     A shift along an axis maps the span of the Hankel matrix's columns to itself, by a matrix
     whose eigenvalues are that axis's poles. One basis makes all those matrices triangular, which
     pairs the axes.
     """
     eps = epsilon(signals)
-    factors = truncate(hankel(signals, (1, *_rows(signals.shape[1:], rank))), rank, cutoff=eps**0.8)
+    factors = truncate(
+        hankel(signals, (1, *_rows(signals.shape[1:], rank))), rank, cutoff=eps**_RANK_CUTOFF
+    )
     basis, identity = factors.vectors[0][:, 0], jnp.eye(rank, dtype=signals.dtype)
 
     normals, images = [], []
@@ -154,15 +160,16 @@ def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
             lax.slice_in_dim(basis, first, first + max(length - 1, 1), axis=axis).reshape(rank, -1)
             for first in (0, min(length - 1, 1))
         )
-        normals.append(early.conj() @ early.T + eps * identity)
-        images.append(early.conj() @ late.T)
-    shifts = jax.vmap(lapack.solve)(jnp.stack(normals), jnp.stack(images))
+        products = inner(early, jnp.concatenate([early, late]))
+        normals.append(products[:, :rank] + resolution(identity) * identity)
+        images.append(products[:, rank:])
+    shifts = solve_positive(jnp.stack(normals), jnp.stack(images))
 
     # Weights with no simple ratio, so that modes which differ on any axis differ in the mixture.
     weights = np.exp((1j - 0.3) * np.arange(len(shifts))).astype(signals.dtype)
-    turn = schur_basis(jnp.tensordot(weights, shifts, 1))
+    turn = schur_basis((weights[:, None, None] * shifts).sum(0))
     poles = (turn.conj() * (shifts @ turn)).sum(1)
     active = factors.values > 0
     moves = active & (np.array(signals.shape[1:])[:, None] > 1)
     exponents = lax.complex(jnp.log(jnp.clip(abs(poles), eps, 1 / eps)), jnp.angle(poles))
-    return jnp.where(moves, exponents, 0), active
+    return jnp.where(moves, exponents, 0).T, active

@@ -1,10 +1,11 @@
 """The least-squares modes of complete signals, by Newton's method, with their exact derivative.
 
-The amplitudes are projected out, so the unknowns are the exponents `s = 2πi f − τ`, shape (d, r).
+To the model's Gauss-Newton it adds the Hessian's terms in the residual, which a derivative needs.
 On a full grid every inner product splits by axis, and no mode is ever formed whole.
 """
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import jax
@@ -12,112 +13,116 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxhankel.linalg import lapack
-from jaxhankel.linalg.numerics import epsilon, power, select
-from jaxhankel.support.control import while_loop
+from jaxhankel.estimation.model.arrays import solve_positive
+from jaxhankel.estimation.model.least_squares import (
+    Quadratic,
+    as_exponents,
+    by_exponents,
+    chain_rule,
+)
+from jaxhankel.linalg.numerics import divide, epsilon, power, select
+from jaxhankel.linalg.tall import inner, matmul
+from jaxhankel.linalg.whitening import resolution
+from jaxhankel.support.control import fori_loop, while_loop
 from jaxhankel.support.rules import with_rule
 
 _MOST_STEPS = 100
 # The Levenberg-Marquardt parameter grows by this when a step fails, and shrinks when one succeeds.
-_CAUTION_FACTOR = 8.0
+_MARQUARDT_FACTOR = 8.0
+# A step heeds the most of the residual's terms that leave it convex, from Newton to Gauss-Newton.
+_RESIDUAL_SHARES = (1, 0.95, 0.75, 0)
 
 
 class Frame(NamedTuple):
     """What stays fixed during a fit."""
 
-    origins: Array  # (d, r): where each mode's time starts, so that a growing one cannot overflow
+    origins: Array  # (r, d): where each mode's time starts, so that a growing one cannot overflow
     active: Array  # (r,): the other modes have no amplitude
 
 
-class Projection(NamedTuple):
-    amplitudes: Array  # (channels, r), at the origins
-    residual: Array
-    inverse_gram: Array
-
-
-class _Quadratic(NamedTuple):
-    """The misfit near some exponents, in their real and imaginary parts times the axes' lengths."""
-
+class _Expansion(NamedTuple):
     exponents: Array
     misfit: Array
-    descent: Array
+    quadratic: Quadratic
     hessian: Array
-    scales: Array  # how sharply each unknown would bend the misfit if it were the only one
 
 
-class _Atoms:
-    """Inner products of the modes. A tuple of axes stands for the derivative along each."""
-
-    def __init__(self, exponents: Array, frame: Frame, shape: tuple[int, ...]) -> None:
-        self._times, self._tables = [], []
-        for s, origin, n in zip(exponents, frame.origins, shape, strict=True):
-            elapsed = jnp.arange(n, dtype=origin.dtype) - origin[:, None]
-            self._times.append(elapsed / n)
-            self._tables.append(jnp.exp(s[:, None] * elapsed) * frame.active[:, None])
-        self._grid = "".join(chr(ord("m") + axis) for axis in range(len(shape)))
-        self._each = ",".join(f"k{letter}" for letter in self._grid)
-
-    def _factors(self, axes: tuple[int, ...]) -> list[Array]:
-        pairs = enumerate(zip(self._tables, self._times, strict=True))
-        return [table * times ** axes.count(axis) for axis, (table, times) in pairs]
-
-    def gram(self, left: tuple[int, ...] = (), right: tuple[int, ...] = ()) -> Array:
-        pairs = zip(self._factors(left), self._factors(right), strict=True)
-        return functools.reduce(jnp.multiply, [a.conj() @ b.T for a, b in pairs])
-
-    def analyze(self, signals: Array, axes: tuple[int, ...] = ()) -> Array:
-        conjugates = [factor.conj() for factor in self._factors(axes)]
-        return jnp.einsum(f"c{self._grid},{self._each}->ck", signals, *conjugates)
-
-    def synthesize(self, amplitudes: Array) -> Array:
-        return jnp.einsum(f"ck,{self._each}->c{self._grid}", amplitudes, *self._tables)
+def _factors(exponents: Array, frame: Frame, shape: tuple[int, ...], order: int) -> list[Array]:
+    """Along each axis: the atoms, then their derivatives by each axis, and by each pair of axes."""
+    terms = [by for k in range(order + 1) for by in itertools.product(range(len(shape)), repeat=k)]
+    factors = []
+    for axis, n in enumerate(shape):
+        elapsed = jnp.arange(n, dtype=frame.origins.dtype) - frame.origins[:, axis, None]
+        table = jnp.exp(exponents[:, axis, None] * elapsed) * frame.active[:, None]
+        factors.append(jnp.vstack([table * (elapsed / n) ** by.count(axis) for by in terms]))
+    return factors
 
 
-def project(exponents: Array, frame: Frame, signals: Array) -> Projection:
-    """The best amplitudes for these exponents, in each of the signals along the leading axis."""
-    return _project(_Atoms(exponents, frame, signals.shape[1:]), frame, signals)
+def _gram(factors: list[Array]) -> Array:
+    return functools.reduce(jnp.multiply, [inner(factor, factor) for factor in factors])
 
 
-def _project(atoms: _Atoms, frame: Frame, signals: Array) -> Projection:
-    gram = atoms.gram()
-    ridge = jnp.where(frame.active, 4 * epsilon(gram) * jnp.diagonal(gram).real, 1)
-    inverse = lapack.inv(gram + jnp.diag(ridge))
-    amplitudes = atoms.analyze(signals) @ inverse.T
+def _analyze(signals: Array, factors: list[Array]) -> Array:
+    each = [x for axis, factor in enumerate(factors, 2) for x in (factor.conj(), [1, axis])]
+    return jnp.einsum(signals, [0, *range(2, len(factors) + 2)], *each, [0, 1])
+
+
+def _synthesize(amplitudes: Array, factors: list[Array]) -> Array:
+    each = [x for axis, factor in enumerate(factors, 2) for x in (factor, [1, axis])]
+    return jnp.einsum(amplitudes, [0, 1], *each, [0, *range(2, len(factors) + 2)])
+
+
+def project(exponents: Array, frame: Frame, signals: Array) -> tuple[Array, Array, Array]:
+    """The best amplitudes in each signal, the residuals, and the atoms' inverse Gram matrix."""
+    factors = _factors(exponents, frame, signals.shape[1:], 0)
+    gram = _gram(factors)
+    ridge = jnp.where(frame.active, resolution(gram) * jnp.diagonal(gram).real, 1)
+    inverse = solve_positive(gram + jnp.diag(ridge), jnp.eye(len(gram), dtype=gram.dtype))
+
+    def correct(_: int, fit: tuple[Array, Array]) -> tuple[Array, Array]:
+        amplitudes = fit[0] + matmul(_analyze(fit[1], factors), inverse.T)
+        return amplitudes, signals - _synthesize(amplitudes, factors)
+
     # A second pass wins back what the normal equations lost.
-    amplitudes += atoms.analyze(signals - atoms.synthesize(amplitudes)) @ inverse.T
-    return Projection(amplitudes, signals - atoms.synthesize(amplitudes), inverse)
+    nothing = 0 * signals.reshape(len(signals), -1)[:, :1] * ridge
+    return *fori_loop(0, 2, correct, (nothing, signals)), inverse
 
 
-def _expand(exponents: Array, frame: Frame, signals: Array) -> _Quadratic:
-    """Newton's equation for a move u is `linear u + antilinear ū = descent`."""
-    d, shape = len(exponents), signals.shape[1:]
-    atoms, axes = _Atoms(exponents, frame, shape), range(d)
-    amplitudes, residual, inverse = _project(atoms, frame, signals)
+def _expand(exponents: Array, frame: Frame, signals: Array) -> _Expansion:
+    (r, d), factors = exponents.shape, _factors(exponents, frame, signals.shape[1:], 2)
+    amplitudes, residual, inverse = project(exponents, frame, signals)
+    gram = _gram([factor[: (d + 1) * r] for factor in factors])
+    pulls, bends = jnp.split(_analyze(residual, [factor[r:] for factor in factors]), [d * r], 1)
+    absorbed, chain = matmul(gram[r:, :r], inverse), chain_rule(amplitudes[None], d, real=False)
+    quadratic = by_exponents(
+        gram[None, r:, r:], matmul(absorbed, gram[:r, r:])[None], pulls[None], chain
+    )
 
-    def curvature(i: int, j: int) -> Array:
-        return jnp.diag((amplitudes.conj() * atoms.analyze(residual, (i, j))).sum(0))
-
-    a = jnp.tile(amplitudes, d)
-    pulls = jnp.concatenate([atoms.analyze(residual, (i,)) for i in axes], 1)
-    overlaps = jnp.concatenate([atoms.gram((i,)) for i in axes])
-    slopes = jnp.block([[atoms.gram((i,), (j,)) for j in axes] for i in axes])
-    absorbed, strengths = overlaps @ inverse, a.conj().T @ a
-    linear = (slopes - absorbed @ overlaps.conj().T) * strengths
-    linear -= jnp.tile(inverse.conj(), (d, d)) * (pulls.T @ pulls.conj())
-    coupling = jnp.tile(absorbed, d) * (a.conj().T @ pulls)
-    antilinear = coupling + coupling.T - jnp.block([[curvature(i, j) for j in axes] for i in axes])
-
-    plus, minus, descent = linear + antilinear, linear - antilinear, (a.conj() * pulls).sum(0)
-    scales = jnp.tile(jnp.diagonal(slopes * strengths).real, 2)
-    # A spare mode, or an axis of one point, has nothing to move.
-    hessian = jnp.block([[plus.real, -minus.imag], [plus.imag, minus.real]]) + jnp.diag(scales == 0)
-    descent = jnp.concatenate([descent.real, descent.imag])
-    return _Quadratic(exponents, power(residual).sum(), descent, hessian, scales)
+    # The residual adds `linear u + antilinear ū` to Newton's equation for a move u.
+    conjugates = jnp.tile(amplitudes.conj(), d)
+    linear = -jnp.tile(inverse.conj(), (d, d)) * matmul(pulls.T, pulls.conj())
+    coupling = jnp.tile(absorbed, d) * matmul(conjugates.T, pulls)
+    bends = (jnp.tile(conjugates, d) * bends).sum(0).reshape(d, 1, d, r)
+    antilinear = (
+        coupling + coupling.T - (bends * jnp.eye(r, dtype=bends.dtype)[:, None]).reshape(d * r, -1)
+    )
+    plus, minus = linear + antilinear, linear - antilinear
+    hessian = quadratic.curvature + jnp.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
+    return _Expansion(exponents, power(residual).sum(), quadratic, hessian)
 
 
-def _as_exponents(move: Array, shape: tuple[int, ...]) -> Array:
-    parts = move.reshape(2, len(shape), -1) / np.array(shape, move.dtype)[:, None]
-    return lax.complex(*parts)
+def _solve(matrix: Array, marquardt: Array | float, scales: Array, pull: Array) -> Array:
+    """A spare mode, or an axis of one point, has no scale and nothing to move."""
+    units = lax.rsqrt(jnp.where(scales > 0, scales, 1))
+    ridge = jnp.diag(marquardt + 4 * epsilon(scales) + (scales == 0))
+    return (
+        units
+        * solve_positive(units[:, None] * matrix * units + ridge, (units * pull)[:, None])[:, 0]
+    )
+
+
+def _first_finite(rows: Array) -> Array:
+    return functools.reduce(lambda a, b: jnp.where(jnp.isfinite(a).all(), a, b), list(rows))
 
 
 @with_rule
@@ -127,25 +132,29 @@ def refine(start: Array, frame: Frame, signals: Array) -> tuple[Array, Array]:
     # Phases are rounded in proportion to the time, and this much of the misfit is only that.
     floor = (2 * eps * (sum(shape) + 8)) ** 2 * power(signals).sum()
 
-    def step(carry: tuple[_Quadratic, Array, Array, Array]) -> tuple:
-        here, caution, _, steps = carry
-        units = lax.rsqrt(jnp.where(here.scales > 0, here.scales, 1))
-        bends, directions = lapack.eigh(units[:, None] * here.hessian * units)
-        # With the bends' magnitudes, the move is downhill even where the misfit is not convex.
-        slopes, bends = (units * here.descent) @ directions, abs(bends) + 4 * eps
-        move = units * (directions @ (slopes / (bends + caution)))
-        there = _expand(here.exponents + _as_exponents(move, shape), frame, signals)
+    def step(carry: tuple[_Expansion, Array, Array, Array]) -> tuple:
+        here, marquardt, _, steps = carry
+        curvature, pull, scales = here.quadratic
+        shares = np.array([1, 0, *_RESIDUAL_SHARES], pull.dtype)[:, None, None]
+        matrices = curvature + shares * (here.hessian - curvature)
+        dampings = marquardt * (np.arange(len(shares)) > 1)
+        moves = jax.vmap(_solve, (0, 0, None, None))(matrices, dampings, scales, pull)
+        free, move = _first_finite(moves[:2]), _first_finite(moves[2:])
+        there = _expand(here.exponents + as_exponents(move, shape), frame, signals)
 
         rounding = floor + jnp.sqrt(floor * here.misfit)
         accepted = (steps == 0) | (there.misfit <= here.misfit + rounding)
-        settled = (steps > 0) & ((slopes**2 / bends).sum() <= rounding) | (here.misfit <= floor)
-        warier = jnp.maximum(caution * _CAUTION_FACTOR, bends.min())
-        caution = jnp.where(accepted, caution / _CAUTION_FACTOR, warier)
-        return select(accepted, there, here), caution, settled, steps + 1
+        settled = (steps > 0) & ((free * pull).sum() <= rounding) | (here.misfit <= floor)
+        along = jnp.nan_to_num(divide((move * pull).sum(), (move**2 * scales).sum()), nan=eps)
+        warier = jnp.maximum(marquardt * _MARQUARDT_FACTOR, along)
+        marquardt = jnp.where(accepted, marquardt / _MARQUARDT_FACTOR, warier)
+        return select(accepted, there, here), marquardt, settled, steps + 1
 
     # From this blank the first step goes nowhere, and only expands the misfit at the start.
     zeros = jnp.zeros(2 * start.size, floor.dtype)
-    blank = _Quadratic(start, jnp.inf + zeros[0], zeros, jnp.diag(zeros + 1), zeros)
+    blank = _Expansion(
+        start, jnp.inf + zeros[0], Quadratic(jnp.diag(zeros), zeros, zeros), jnp.diag(zeros)
+    )
     # Cut from an array, since a scalar constant belongs to no mesh and could not be sharded.
     first = blank, zeros[0], zeros[0] > 0, zeros[0].astype(jnp.int32)
     best, _, settled, _ = while_loop(
@@ -156,10 +165,11 @@ def refine(start: Array, frame: Frame, signals: Array) -> tuple[Array, Array]:
 
 @refine.defjvp
 def _refine_jvp(primals: tuple, tangents: tuple) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-    # The descent stays zero as the signals move. Short of a minimum that says nothing, hence NaN.
+    # The pull stays zero as the signals move. Short of a minimum that says nothing, hence NaN.
     _, frame, signals = primals
     exponents, settled = refine(*primals)
     here, change = jax.jvp(functools.partial(_expand, exponents, frame), (signals,), tangents[2:])
-    move = lapack.inv(here.hessian) @ change.descent * jnp.where(settled > 0, 1, jnp.nan)
-    turned = _as_exponents(move, signals.shape[1:])
+    move = _solve(here.hessian, 0.0, here.quadratic.scales, change.quadratic.pull)
+    move *= jnp.where(settled > 0, 1, jnp.nan)
+    turned = as_exponents(move, signals.shape[1:])
     return (exponents, settled), (turned, jnp.zeros_like(settled))

@@ -146,10 +146,15 @@ def free_exponents(fit: Fit, data: Observations) -> Array:
     return xp.concatenate([kind & (n > 1) for kind in kinds for n in data.shape])
 
 
+def as_exponents(step: Array, shape: tuple[int, ...]) -> Array:
+    """A step in a `Quadratic`'s unknowns, as a change of the exponents."""
+    parts = step.reshape(2, len(shape), -1) / np.asarray(shape, step.dtype)[:, None]
+    return (parts[0] + 1j * parts[1]).T
+
+
 def moved(exponents: Array, step: Array, shape: tuple[int, ...]) -> Array:
     """The exponents after a step in a `Quadratic`'s unknowns."""
-    parts = step.reshape(2, len(shape), -1) / np.asarray(shape, step.dtype)[:, None]
-    return exponents + (parts[0] + 1j * parts[1]).T
+    return exponents + as_exponents(step, shape)
 
 
 def gauss_newton(fit: Fit, marquardt: Array, data: Observations) -> tuple[Fit, Array, Array]:
