@@ -1,13 +1,20 @@
 """A set of modes with their standard errors: as arrays, as a table, and as a signal."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING
+import html
+import warnings
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 if TYPE_CHECKING:
     import pandas as pd
+
+# Steady modes seldom add up to this many times the largest sample that showed them.
+_RUNAWAY = 3
+_BY_MODE = "frequencies", "dampings", "frequency_errors", "damping_errors", "probabilities"
+_BY_CHANNEL = "amplitudes", "amplitude_errors", "phase_errors"
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,15 +24,20 @@ class Modes:
     Attributes:
         frequencies: In cycles a sample, in [0, 1). Shape (rank,) in 1-D and (rank, d) above.
         dampings: A sample, in the same shape. A negative one is growth.
-        amplitudes: Complex, at t = 0. Shape (rank,).
+        amplitudes: Complex, at t = 0. Shape (rank,), after any axes of channels.
         frequency_errors: Standard errors, like the three below; None where they are not known.
         damping_errors: Zero where the damping was held at zero.
         amplitude_errors: Of the amplitudes' magnitudes.
         phase_errors: Of the amplitudes' angles, in radians.
-        noise: The RMS of the noise in a sample.
+        noise: The RMS of the noise in a sample, or one for each channel.
         spacing: The time between samples, one value or one an axis. It sets the units of `table`
             and `synthesize`, and leaves the arrays above as they are.
         real: Whether the signal is real, so that each tone is here as a conjugate pair.
+        probabilities: That each mode is in the signal, and no work of the noise.
+        warnings: A sentence for each reason not to trust the modes or their errors.
+        start: The time at which t = 0, in the units of `spacing`.
+        channels: The names of the channels, if they have any.
+        largest_sample: Its magnitude. `synthesize` warns of a signal far beyond it.
     """
 
     frequencies: np.ndarray
@@ -36,29 +48,71 @@ class Modes:
     damping_errors: np.ndarray | None = None
     amplitude_errors: np.ndarray | None = None
     phase_errors: np.ndarray | None = None
-    noise: float | None = None
+    noise: float | np.ndarray | None = None
     spacing: float | tuple[float, ...] | None = None
     real: bool = False
+    probabilities: np.ndarray | None = None
+    warnings: tuple[str, ...] = ()
+    start: float = 0.0
+    channels: tuple[str, ...] | None = None
+    largest_sample: float | None = None
 
     def __post_init__(self) -> None:
         for name, dtype in [("frequencies", float), ("dampings", float), ("amplitudes", complex)]:
             object.__setattr__(self, name, np.array(getattr(self, name), dtype))
         shapes = self.frequencies.shape, self.dampings.shape, self.amplitudes.shape
-        if len(shapes[0]) not in (1, 2) or shapes[1:] != (shapes[0], shapes[0][:1]):
+        if (
+            len(shapes[0]) not in (1, 2)
+            or shapes[1] != shapes[0]
+            or shapes[2][-1:] != shapes[0][:1]
+        ):
             raise ValueError(
                 "frequencies and dampings must share a shape (rank,) or (rank, d), and amplitudes "
-                f"have the shape (rank,), but theirs are {shapes}"
+                f"have the shape (..., rank), but theirs are {shapes}"
             )
         checked_spacing(self.spacing, self.exponents.shape[1])
 
     def __len__(self) -> int:
-        return len(self.amplitudes)
+        return len(self.frequencies)
+
+    def __getitem__(self, index: Any) -> Self:
+        """Some of the modes, by number, slice or mask. A mask may also be over the rows of `table`.
+
+        A real tone stays whole. In a mask, its member of positive frequency decides.
+        """
+        import pandas as pd
+
+        places, rows = np.arange(len(self)), self._rows()
+        if np.ndim(index) == 1 and np.asarray(index).dtype == bool:
+            by_row = isinstance(index, pd.Series) or len(index) == len(rows) != len(self)
+            index = np.asarray(index.sort_index() if isinstance(index, pd.Series) else index)
+            chosen = places[np.isin(self.tones, (rows if by_row else places)[index])]
+        else:
+            chosen = np.atleast_1d(places[index])
+            mirrors = np.isin(self.tones, self.tones[chosen]) & ~np.isin(places, chosen)
+            chosen = np.append(chosen, places[mirrors])
+        fields = {
+            name: np.take(values, chosen, -1 if name in _BY_CHANNEL else 0)
+            for name in _BY_MODE + _BY_CHANNEL
+            if (values := getattr(self, name)) is not None
+        }
+        return replace(self, **fields)
 
     def __str__(self) -> str:
-        return self.table().to_string()
+        return "\n".join([self.table().to_string(), *(f"warning: {w}" for w in self.warnings)])
 
     def _repr_html_(self) -> str:
-        return self.table().to_html()
+        notes = (f"<p>Warning: {html.escape(warning)}</p>" for warning in self.warnings)
+        return self.table().to_html() + "".join(notes)
+
+    @property
+    def tones(self) -> np.ndarray:
+        """For each mode its own place, or for the mirror image of a real tone that tone's."""
+        places, poles = np.arange(len(self)), np.exp(self.exponents)
+        side = conjugate_side(self.frequencies) * self.real
+        for k in np.flatnonzero(side < 0) if (side > 0).any() else ():
+            places[k] = np.where(side > 0, abs(poles - poles[k].conj()).sum(1), np.inf).argmin()
+        return places
 
     @property
     def exponents(self) -> np.ndarray:
@@ -70,8 +124,9 @@ class Modes:
         """The signal at any times: between samples, before them or after them.
 
         Give one array an axis; they broadcast together, so `np.ix_` makes a grid. Times are in
-        the units of `spacing`, or in samples without one, and the first sample is at 0. Between
-        samples, each frequency is taken as its alias nearest to zero.
+        the units of `spacing`, or in samples without one, and the first sample is at `start`.
+        Between samples, each frequency is taken as its alias nearest to zero. Any axes of channels
+        come first. It warns if the signal is over three times the largest sample.
         """
         exponents = self.exponents
         if len(times) != exponents.shape[1]:
@@ -79,12 +134,26 @@ class Modes:
                 f"these modes need {exponents.shape[1]} array(s) of times, one an axis, "
                 f"but got {len(times)}"
             )
+        if any(np.asarray(t).dtype.kind in "mM" for t in times):
+            raise TypeError("give the times as numbers: for dates, the seconds since the first")
         spacing = checked_spacing(self.spacing, len(times))
-        steps = [np.asarray(t, float) / h for t, h in zip(times, spacing, strict=True)]
-        signal = np.zeros(np.broadcast_shapes(*(t.shape for t in steps)), complex)
-        for amplitude, exponent in zip(self.amplitudes, exponents, strict=True):
-            signal += amplitude * np.exp(sum(s * t for s, t in zip(exponent, steps, strict=True)))
-        return signal.real if self.real else signal
+        steps = [
+            (np.asarray(t, float) - self.start) / h for t, h in zip(times, spacing, strict=True)
+        ]
+        grid = np.broadcast_shapes(*(t.shape for t in steps))
+        signal = np.zeros(self.amplitudes.shape[:-1] + grid, complex)
+        for amplitude, exponent in zip(np.moveaxis(self.amplitudes, -1, 0), exponents, strict=True):
+            wave = np.exp(sum(s * t for s, t in zip(exponent, steps, strict=True)))
+            signal += np.multiply.outer(amplitude, wave)
+        signal = signal.real if self.real else signal
+        largest = np.nan_to_num(abs(signal), nan=np.inf).max(initial=0)
+        if self.largest_sample and largest > _RUNAWAY * self.largest_sample:
+            warnings.warn(
+                f"The modes reach {largest:.3g} at these times, and no sample was past "
+                f"{self.largest_sample:.3g}: they run away outside the record.",
+                stacklevel=2,
+            )
+        return signal
 
     def table(self) -> "pd.DataFrame":
         """One row a mode: frequency, damping, amplitude and phase, each beside its standard error.
@@ -92,32 +161,71 @@ class Modes:
         With a `spacing` in seconds, frequencies are in hertz, from minus to plus half the
         sampling rate, and dampings in 1/s. A real signal has one row a tone,
         `amplitude · exp(−damping t) · cos(2π frequency t + phase)`, at its full amplitude. Its
-        offset is a row at frequency 0, with phase π if it is negative.
+        offset is a row at frequency 0, with phase π if it is negative. Q is
+        `π |frequency| / damping`. Each channel has its own columns of amplitude and phase.
         """
         import pandas as pd  # slow to import, and only needed here
 
-        signed = self.exponents.imag / (2 * np.pi)
-        spacing = checked_spacing(self.spacing, signed.shape[1])
-        shown = signed if self.real or self.spacing is not None else _columns(self.frequencies)
-        side = conjugate_side(self.frequencies) if self.real else np.zeros(len(self))
-        columns = {}
-        for name, values, errors in [
-            ("frequency", shown, self.frequency_errors),
-            ("damping", _columns(self.dampings), self.damping_errors),
-        ]:
-            for axis, step in enumerate(spacing):
-                label = name if len(spacing) == 1 else f"{name}_{axis}"
-                columns[label] = values[:, axis] / step + 0.0
+        columns: dict[str, np.ndarray] = {}
+
+        def add(name: str, values: np.ndarray, errors: Any, labels: list[str]) -> None:
+            for k, label in enumerate(labels):
+                columns[name + label] = values[:, k] + 0.0
                 if errors is not None:
-                    columns[f"{label}_error"] = _columns(errors)[:, axis] / step
-        columns["amplitude"] = abs(self.amplitudes) * (1 + side)
-        if self.amplitude_errors is not None:
-            columns["amplitude_error"] = self.amplitude_errors * (1 + side)
-        columns["phase"] = np.angle(self.amplitudes)
-        if self.phase_errors is not None:
-            columns["phase_error"] = self.phase_errors
-        table = pd.DataFrame(columns)[side >= 0]
-        return table.sort_values(table.columns[0], ignore_index=True)
+                    columns[f"{name}{label}_error"] = errors[:, k]
+
+        spacing = checked_spacing(self.spacing, self.exponents.shape[1])
+        axes = [f"_{axis}" for axis in range(len(spacing))] if len(spacing) > 1 else [""]
+        turns, dampings, of_turns, of_dampings = (
+            None if x is None else _columns(np.asarray(x)) / spacing
+            for x in (self._shown(), self.dampings, self.frequency_errors, self.damping_errors)
+        )
+        add("frequency", turns, of_turns, axes)
+        add("damping", dampings, of_dampings, axes)
+
+        numbers = [
+            "".join(f"_{k}" for k in place) for place in np.ndindex(self.amplitudes.shape[:-1])
+        ]
+        names = [f"_{name}" for name in self.channels or ()]
+        names = names if len(set(names)) == len(numbers) else numbers
+        members = 1 + abs(conjugate_side(self.frequencies))[:, None] * self.real
+        amplitudes, of_sizes, of_phases = (
+            None if x is None else np.reshape(x, (len(names), len(self))).T
+            for x in (self.amplitudes, self.amplitude_errors, self.phase_errors)
+        )
+        add(
+            "amplitude",
+            abs(amplitudes) * members,
+            None if of_sizes is None else of_sizes * members,
+            names,
+        )
+        add("phase", np.angle(amplitudes), of_phases, names)
+        add("Q", *_quality(turns, dampings, of_turns, of_dampings), axes)
+        if self.probabilities is not None:
+            columns["probability"] = self.probabilities
+        return pd.DataFrame(columns).iloc[self._rows()].reset_index(drop=True)
+
+    def _shown(self) -> np.ndarray:
+        """The frequencies as the table has them, in cycles a sample."""
+        signed = self.real or self.spacing is not None
+        return self.exponents.imag / (2 * np.pi) if signed else _columns(self.frequencies)
+
+    def _rows(self) -> np.ndarray:
+        """The mode in each row of the table."""
+        own = np.flatnonzero(conjugate_side(self.frequencies) * self.real >= 0)
+        return own[np.argsort(self._shown()[own, 0], kind="stable")]
+
+
+def _quality(
+    frequencies: Any, dampings: Any, of_frequencies: Any, of_dampings: Any
+) -> tuple[Any, Any]:
+    """Q and its standard error: 0 for a mode that does not turn, and infinite for a steady one."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        quality = np.where(frequencies == 0, 0, np.pi * abs(frequencies) / (dampings + 0.0))
+        if of_frequencies is None or of_dampings is None:
+            return quality, None
+        errors = np.hypot(np.pi * of_frequencies, quality * of_dampings) / abs(dampings)
+    return quality, np.where(frequencies == 0, 0, np.where(dampings == 0, np.inf, errors))
 
 
 def conjugate_side(frequencies: np.ndarray) -> np.ndarray:

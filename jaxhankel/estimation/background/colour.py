@@ -67,12 +67,17 @@ def _binned(rows: np.ndarray, data: Observations) -> np.ndarray:
     return scatter(rows, places, data.shape[0] if data.on_grid else places.max() + 1)
 
 
+def correlation(fit: Fit) -> float:
+    """Of each residual with the next in the list, in standard errors."""
+    products = (fit.residual[..., 1:] * fit.residual[..., :-1].conj()).real
+    return float(products.sum() / (np.linalg.norm(products) or 1))
+
+
 def may_have_memory(fit: Fit, data: Observations) -> bool:
     """Whether a background is worth trying: a quick test, which modes in white noise fail."""
     if len(data.shape) > 1 or data.count < FEWEST_SAMPLES or evidence.is_exact(fit, data):
         return False
-    products = (fit.residual[..., 1:] * fit.residual[..., :-1].conj()).real
-    if abs(products.sum()) > _CORRELATED * np.linalg.norm(products):
+    if abs(correlation(fit)) > _CORRELATED:
         return True
     # In a short record the modes may have taken up the memory, and left a white residual. Then
     # some of them are doubtful, or several are slow, or a random walk does about as well.

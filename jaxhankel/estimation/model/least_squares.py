@@ -26,7 +26,7 @@ class Fit(NamedTuple):
 
     exponents: Array  # (r, d)
     active: Array  # (r,); a traced fit keeps spare rows, which are switched off
-    damped: Array  # whether the real parts of the exponents may move
+    damped: Array  # whether the real parts of the exponents may move; in a refit, also (r, d)
     amplitudes: Array  # (g, c, r), at the corner of the grid where the mode is largest
     atoms: Array  # (g, r, m), weighted
     residual: Array  # (g, c, m), weighted
@@ -142,8 +142,9 @@ def by_exponents(gram: Array, absorbed: Array, pulls: Array, chain: Array) -> Qu
 def free_exponents(fit: Fit, data: Observations) -> Array:
     """Which of a `Quadratic`'s unknowns may move."""
     xp = fit.exponents.__array_namespace__()
-    kinds = fit.active & fit.damped, fit.active & ~atom.unpaired(fit.exponents, data)
-    return xp.concatenate([kind & (n > 1) for kind in kinds for n in data.shape])
+    moving = fit.active & (np.asarray(data.shape)[:, None] > 1)
+    kinds = moving & xp.asarray(fit.damped).T, moving & ~atom.unpaired(fit.exponents, data)
+    return xp.concatenate(kinds).ravel()
 
 
 def as_exponents(step: Array, shape: tuple[int, ...]) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from jaxhankel.estimation.model import evidence, peaks
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.estimation.pursuit import moves
@@ -9,6 +10,11 @@ from jaxhankel.estimation.pursuit import moves
 _LONGEST_PERIOD = 16
 _ON_PATTERN = 0.7  # with less of the weight on one pattern, a spectrum tells its aliases apart
 _MOST_CHOICES = 1024  # of a mode and its alias; the work grows as their square
+_MOST_SHIFTS, _MOST_REFITS = (
+    8,
+    256,
+)  # of the strongest aliases of uneven times; of all modes' aliases
+_DECISIVE = 4.0  # the log evidence by which a frequency must beat its alias
 
 
 def alias_count(times: np.ndarray, shape: tuple[int, ...]) -> int:
@@ -60,12 +66,48 @@ def lowest_aliases(fit: Fit, data: Observations) -> Fit:
 def near_aliases(data: Observations) -> np.ndarray:
     """The (k, d) shifts of an exponent that most of the samples, but not all, cannot see."""
     shifts, weights = [], (data.root_weights**2).mean(0) / data.count
-    for axis, times in enumerate(data.times if data.on_grid else ()):
+    if not data.on_grid:
+        return _window_peaks(weights, data)
+    for axis, times in enumerate(data.times):
         for period in range(2, min(_LONGEST_PERIOD, data.shape[axis] // 4) + 1):
             if np.bincount(times % period, weights).max() > _ON_PATTERN and np.ptp(times % period):
                 step = 2j * np.pi / period * np.eye(len(data.shape))[axis]
                 shifts += [k * step for k in range(1, period)]
     return np.reshape(shifts, (-1, len(data.shape)))
+
+
+def _window_peaks(weights: np.ndarray, data: Observations) -> np.ndarray:
+    """The same for uneven times: where their own spectrum peaks, as at one cycle a night."""
+    doubled = data._replace(times=2 * data.times, shape=(2 * data.shape[0],))
+    (size,), span = peaks.fine_shape(doubled.shape), np.ptp(data.times)
+    window = abs(peaks.transform(weights[None, None], doubled, (size,))[0, 0, : size // 2])
+    tops = 1 + np.flatnonzero((window[1:-1] > window[:-2]) & (window[1:-1] >= window[2:]))
+    # A shift of a whole cycle a sample leads out of the band.
+    tops = tops[(window[tops] > _ON_PATTERN) & (2 * tops / size < 1 - 1 / span)]
+    tops = tops[np.argsort(-window[tops])[:_MOST_SHIFTS]]
+    before, top, after = window[tops - 1], window[tops], window[tops + 1]
+    shifts = 4j * np.pi / size * (tops + (after - before) / (2 * top - before - after) / 2)
+    return np.concatenate([shifts, -shifts])[:, None]
+
+
+def settle_aliases(fit: Fit, data: Observations) -> tuple[Fit, list[str]]:
+    """Of the near aliases that fit about as well as a mode, take the lowest, and warn of them."""
+    shifts, doubtful = np.unique(near_aliases(data).round(12), axis=0), False
+    for k in range(len(fit.exponents) * (0 < len(shifts) * len(fit.exponents) <= _MOST_REFITS)):
+        moved = (np.arange(len(fit.exponents)) == k)[:, None] * shifts[:, None]
+        fits = [fit, *(moves.refit(s, fit.damped, fit.misfit, data) for s in fit.exponents + moved)]
+        lengths = np.array([evidence.description_length(each, data) for each in fits])
+        turns = np.array([each.exponents[k].imag for each in fits])
+        heights = np.linalg.norm(np.angle(np.exp(1j * turns)) if data.on_grid else turns, axis=1)
+        alike = [evidence.rank_of(each, data) == evidence.rank_of(fit, data) for each in fits]
+        close = np.flatnonzero(alike & (lengths <= lengths[alike].min() + _DECISIVE))
+        doubtful |= np.ptp(heights[close]) > np.pi / max(data.shape)
+        fit = fits[close[heights[close].argmin()]]
+    warning = (
+        "The samples are nearly aliased: they keep so close to a regular pattern that another "
+        "frequency fits a mode about as well. The lowest was taken."
+    )
+    return fit, [warning] * bool(doubtful)
 
 
 def best_aliases(fit: Fit, shifts: np.ndarray, data: Observations) -> Fit:

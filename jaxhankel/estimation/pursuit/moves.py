@@ -1,6 +1,7 @@
 """The moves of a search over sets of modes: refit, add, drop, simplify."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,10 +25,10 @@ def empty_fit(data: Observations, damped: bool = False) -> Fit:
 
 
 def refit(
-    exponents: np.ndarray, damped: bool, misfit: float, data: Observations, steps: float = 8
+    exponents: np.ndarray, damped: Any, misfit: float, data: Observations, steps: float = 8
 ) -> Fit:
     """Fit from these exponents in `steps` steps at most, expecting about this misfit."""
-    exponents = exponents if damped else 1j * exponents.imag
+    exponents = exponents.real * damped + 1j * exponents.imag
     fit = project(exponents, np.ones(len(exponents), bool), np.bool_(damped), misfit / 2, data)
     # A gain of 1/freedom is one unit of chi-square; a longer run is asked to settle further.
     marquardt, negligible = first_marquardt(fit), 10 / (1 + steps**2) / data.freedom

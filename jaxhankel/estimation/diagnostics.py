@@ -1,0 +1,75 @@
+"""Signs that a sum of modes in steady noise is the wrong model for some samples."""
+
+import numpy as np
+
+from jaxhankel.estimation.background.colour import Coloured, correlation
+from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.least_squares import Fit
+from jaxhankel.estimation.model.observations import Observations
+from jaxhankel.linalg.numerics import power
+
+# A stretch of this many samples or more is a burst if its misfit has this many times the power of
+# the rest, which calm and stormy weather seldom have, and a log likelihood that chance never has.
+_SHORTEST_STRETCH, _BURST, _PAST_CHANCE = 8, 6.0, 20.0
+# A background resonates if it has a pole of this Q, at a peak this many times its median power.
+_RESONANT_Q, _RESONANT_PEAK = 3.0, 10.0
+_CANCELLING = 4.0  # the modes' energies, over that of their sum
+_CORRELATED = 5.0  # standard errors, so that a warning is never chance
+
+
+def misfits(fit: Fit, data: Observations) -> list[str]:
+    """A sentence for each reason not to trust the modes or their errors."""
+    found = []
+    if burst(fit, data):
+        found.append(
+            "The misfit is far larger in one part of the record than in the rest, so the modes and "
+            "their errors may be wrong. A ringdown may start late (cut off what comes before it), "
+            "or there are outliers, more modes, or lines of another shape."
+        )
+    elif pole := resonance(data):
+        found.append(
+            f"What the modes leave resonates at {abs(pole.imag) / (2 * np.pi):.4g} cycles a "
+            f"sample, with a damping of {-pole.real:.2g} a sample. That is a mode beyond the rank, "
+            "or a resonance driven by noise, which modes near it do not describe."
+        )
+    elif not (data.colour or evidence.is_exact(fit, data)) and abs(correlation(fit)) > _CORRELATED:
+        found.append("The residual is not white, so the standard errors may be too small.")
+    energies = (
+        power(fit.amplitudes)
+        * power(fit.atoms).sum(-1)[:, None]
+        / evidence.multiplicities(fit, data)
+    )
+    if energies.sum() > _CANCELLING * power(data.values).sum():
+        found.append(
+            "Large modes cancel one another, so each alone means little. They may stand for a "
+            "trend, or for a ringdown that starts late (cut off what comes before it)."
+        )
+    if evidence.parameter_counts(fit, data).sum() >= data.freedom:
+        found.append("The modes have as many parameters as there are samples, so any would fit.")
+    return found
+
+
+def burst(fit: Fit, data: Observations) -> bool:
+    """Whether the whitened residual of a series is far stronger before some time, or after it."""
+    if len(data.shape) > 1 or data.count < 2 * _SHORTEST_STRETCH or evidence.is_exact(fit, data):
+        return False
+    seen = (data.root_weights > 0).sum(0).cumsum() * data.values.shape[1]
+    energy = (power(data.whitened(fit.residual)).sum((0, 1)) + data.tolerance**2 / 100).cumsum()
+    inner = slice(_SHORTEST_STRETCH - 1, -_SHORTEST_STRETCH)
+    counts = np.stack([seen[inner], seen[-1] - seen[inner]])
+    levels = np.stack([energy[inner], energy[-1] - energy[inner]]) / counts * seen[-1] / energy[-1]
+    levels = np.maximum(levels, np.finfo(float).eps)
+    gains = -(counts * np.log(levels)).sum(0) / (1 + data.real)
+    return bool(((gains > _PAST_CHANCE) & (levels.max(0) > _BURST * levels.min(0))).any())
+
+
+def resonance(data: Observations) -> complex | None:
+    """The exponent of the background's sharpest resonance, if it has one."""
+    if not isinstance(colour := data.colour, Coloured):
+        return None
+    poles = np.log(np.roots(colour.process.filter()[0]) + 0j) / colour.step
+    typical = np.median(colour.spectrum(np.linspace(0, 0.5, 100) / colour.step))
+    tall = colour.spectrum(poles.imag / (2 * np.pi)) > _RESONANT_PEAK * typical
+    turning = abs(np.sin(poles.imag * colour.step)) > 1e-9
+    sharp = poles[tall & turning & (abs(poles.imag) > -2 * _RESONANT_Q * poles.real)]
+    return complex(sharp[sharp.real.argmax()]) if len(sharp) else None

@@ -1,0 +1,155 @@
+"""Which modes to report, in which noise, and how probable each is."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from jaxhankel.estimation import diagnostics
+from jaxhankel.estimation.background import likelihood
+from jaxhankel.estimation.background.colour import Coloured, as_series, may_have_memory
+from jaxhankel.estimation.bayes.posterior import Posterior, in_doubt, sample_modes
+from jaxhankel.estimation.bounds import standard_errors
+from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.least_squares import Fit
+from jaxhankel.estimation.model.observations import Observations
+from jaxhankel.estimation.pursuit import moves
+from jaxhankel.estimation.pursuit.aliasing import lowest_aliases, settle_aliases
+from jaxhankel.estimation.pursuit.search import Search, find_modes
+
+_ORDERS, _SAMPLES_AN_ORDER = [1, 2, 3, 5], 8  # of the background; a higher one would take up lines
+_COLOUR_ROUNDS = 4
+_MOST_COLOURED_WORK = 2e7  # samples × signals × modes², past which the modes are not sought again
+_FINAL_STEPS = 60
+_GROWTH = 3.0  # standard errors, by which the samples must demand that a mode grows
+_MOST_REFITTED = 24  # modes; of more, the rest stand still while one is tried without
+
+
+class Selection(NamedTuple):
+    fit: Fit
+    data: Observations  # with the colour of the noise
+    probabilities: np.ndarray
+    warnings: list[str]
+
+
+def select_modes(data: Observations, rank: int | None, damped: bool) -> Selection:
+    """Exactly `rank` exponentials, or else those that are likelier than not."""
+    kind = None if damped else False
+    fit = moves.polish(find_modes(data, rank, kind), data)
+    if may_have_memory(fit, data):
+        fit, data = _in_likeliest_noise(fit, data, rank, kind)
+    posterior = None
+    if in_doubt(fit, data):
+        posterior = sample_modes(data, fit, np.random.default_rng(0), damped=damped)
+        fit = _likeliest(posterior, fit, rank)
+    while (
+        rank and (left := rank - evidence.rank_of(fit, data)) and not evidence.is_exact(fit, data)
+    ):
+        fit = moves.add(fit, data, only_unpaired=data.real and left == 1, steps=moves.SETTLED)
+    fit, aliases = settle_aliases(lowest_aliases(fit, data), data)
+
+    probabilities = _probabilities(fit, data, posterior)
+    fit = moves.refit(fit.exponents, damped, fit.misfit, data, _FINAL_STEPS)
+    fit = _without_needless_growth(fit, data)
+    return Selection(fit, data, probabilities, aliases + diagnostics.misfits(fit, data))
+
+
+def _in_likeliest_noise(
+    white: Fit, data: Observations, rank: int | None, damped: bool | None
+) -> tuple[Fit, Observations]:
+    """Fit modes and a background in turn, and keep them if they beat modes in white noise.
+
+    Modes may have taken up a background's memory, or it theirs, so this starts from both ends.
+    """
+    orders = [order for order in _ORDERS if order * _SAMPLES_AN_ORDER <= data.count]
+
+    def coloured(fit: Fit, orders: list[int]) -> tuple[Observations, float]:
+        series = as_series(fit.residual, data)
+        each = likelihood.fit_orders(series, likelihood.SHORT_MEMORY, orders)
+        background = min(each, key=lambda background: background.cost)
+        price = background.price + likelihood.COLOUR_SURCHARGE
+        return data._replace(colour=Coloured(background.process, data)), price
+
+    def standing(fit: Fit, noisy: Observations) -> Fit:
+        return moves.refit(fit.exponents, fit.damped, fit.misfit, noisy, 0)
+
+    # The modes of least squares, with only their errors taken from the colour of what they leave.
+    noisy, price = coloured(white, orders)
+    plain = [(standing(white, noisy), noisy, price), (white, data, 0.0)]
+    tried = list(plain)
+    if data.values.size * len(white.exponents) ** 2 <= _MOST_COLOURED_WORK:
+        sure = white.exponents[evidence.significant(white, data)]
+        starts = [(moves.empty_fit(data, bool(damped)), orders[:1])]
+        starts += [(moves.refit(sure, white.damped, white.misfit, data), orders)] * bool(len(sure))
+        for fit, first in starts:
+            for turn in range(_COLOUR_ROUNDS):
+                noisy, price = coloured(fit, orders if turn else first)
+                start = moves.polish(fit, noisy, moves.CAREFUL)
+                fit = Search(noisy, rank, damped).greedy(start, patience=2)
+                tried.append((fit, noisy, price))
+                if turn and len(fit.exponents) == len(start.exponents):
+                    break
+
+    def best(options: list[tuple[Fit, Observations, float]]) -> tuple[Fit, Observations]:
+        return min(options, key=lambda one: evidence.description_length(*one[:2]) + one[2])[:2]
+
+    fit, noisy = best(tried)
+    # What a wrong model or too low a rank leaves is no noise, and must not decide which modes stay.
+    if diagnostics.burst(fit, noisy) or (rank and diagnostics.resonance(noisy)):
+        return best(plain)
+    return fit, noisy
+
+
+def _likeliest(posterior: Posterior, fit: Fit, rank: int | None) -> Fit:
+    """The fit's significant modes, and the posterior's likeliest beside them."""
+    data, sure = posterior.data, evidence.significant(fit, posterior.data)
+    exponents, probabilities = posterior.likely()
+    for known in fit.exponents[sure]:
+        mirrors = np.exp(1j * np.array([known.imag, -known.imag][: 1 + data.real]))[:, None]
+        bins = abs(np.angle(np.exp(1j * exponents.imag) / mirrors)) / (
+            2 * np.pi / np.array(data.shape) + abs(known.real)
+        )
+        if len(distances := bins.max(2).min(0)) and distances.min() < 1:
+            probabilities[distances.argmin()] = 0
+    order = np.argsort(-probabilities)[: np.sum(probabilities > (0 if rank else 0.5))]
+    if rank:
+        order = order[: (rank - evidence.multiplicities(fit, data)[sure].sum()) // (1 + data.real)]
+    fit = moves.refit(
+        np.vstack([fit.exponents[sure], exponents[order]]), fit.damped, fit.misfit, data
+    )
+    # To the sampler an offset is a slow tone.
+    return min(
+        [fit, *moves.flatten_slow_tones(fit, data)],
+        key=lambda f: evidence.description_length(f, data),
+    )
+
+
+def _probabilities(fit: Fit, data: Observations, posterior: Posterior | None) -> np.ndarray:
+    """From the posterior's draws if there are any, or from the evidence with and without a mode."""
+    sure = evidence.significant(fit, data)
+    if posterior:
+        return np.where(sure, 1.0, posterior.probability(fit.exponents))
+    probabilities, length = np.ones(len(sure)), evidence.description_length(fit, data)
+    steps = moves.QUICK * (len(sure) <= _MOST_REFITTED)
+    for k in np.flatnonzero(~sure):
+        without = moves.refit(np.delete(fit.exponents, k, 0), fit.damped, fit.misfit, data, steps)
+        probabilities[k] = expit(evidence.description_length(without, data) - length)
+    return probabilities
+
+
+def _without_needless_growth(fit: Fit, data: Observations) -> Fit:
+    """Hold at zero each damping that is negative only within its error."""
+    variance = max(evidence.noise_variance(fit, data), data.tolerance**2)
+    errors, held = (
+        standard_errors(fit, data, math.sqrt(variance))[1],
+        np.zeros(fit.exponents.shape, bool),
+    )
+    while (more := (fit.exponents.real > 0) & (fit.exponents.real < _GROWTH * errors)).any():
+        held |= more
+        trial = moves.refit(fit.exponents, ~held, fit.misfit, data, moves.SETTLED)
+        # Modes that cancel have large errors each, and yet may be needed together.
+        if (trial.misfit - fit.misfit) * data.freedom > _GROWTH**2 * more.sum() * variance:
+            break
+        fit = trial._replace(damped=fit.damped)
+    return fit
