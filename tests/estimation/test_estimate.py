@@ -45,15 +45,16 @@ def test_real_tones_are_tabled_in_hertz_at_full_amplitude(rank):
 
 
 @pytest.mark.parametrize("rank", [3, None])
-def test_a_weak_barely_damped_mode_is_found_even_when_it_seems_to_grow(rank):
+def test_a_weak_barely_damped_mode_is_found_and_held_steady_when_it_seems_to_grow(rank):
     truth = jh.Modes([0.1, 0.27, 0.6], [0.02, 1e-4, 0.03], [1, 0.1, 1j])
-    signal, grew = truth.synthesize(np.arange(96)), 0
+    signal, held = truth.synthesize(np.arange(96)), 0
     for seed in range(5):
         noise = 0.01 * np.sqrt(np.mean(abs(signal) ** 2)) * white(np.random.default_rng(seed), 96)
         modes = jh.estimate_modes(signal + noise, rank)
         np.testing.assert_allclose(modes.frequencies, truth.frequencies, atol=3e-4)
-        grew += modes.dampings[1] < 0
-    assert grew
+        assert modes.dampings[1] >= 0 and modes.damping_errors[1] > 0
+        held += modes.dampings[1] == 0
+    assert held
 
 
 def test_standard_errors_match_the_scatter_over_draws():
