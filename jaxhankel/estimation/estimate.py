@@ -49,7 +49,7 @@ def estimate_modes(
             pandas index or an xarray coordinate places the samples, and a DataFrame's columns
             are channels.
         rank: How many complex exponentials to return: a real tone takes two and an offset one.
-            By default, those that are likelier than not.
+            By default, those of probability 0.4 or more.
         mask: Boolean, counts or weights, broadcasting to the signal.
         spacing: The time between samples, for `Modes.table` and `Modes.synthesize`. With uneven
             times, half the shortest period to look for.

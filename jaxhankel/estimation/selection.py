@@ -8,7 +8,12 @@ from scipy.special import expit
 
 from jaxhankel.estimation import diagnostics
 from jaxhankel.estimation.background import likelihood
-from jaxhankel.estimation.background.colour import Coloured, as_series, may_have_memory
+from jaxhankel.estimation.background.colour import (
+    Coloured,
+    as_series,
+    fitted_terms,
+    may_have_memory,
+)
 from jaxhankel.estimation.bayes.posterior import Posterior, in_doubt, sample_modes
 from jaxhankel.estimation.bounds import standard_errors
 from jaxhankel.estimation.model import evidence
@@ -20,6 +25,11 @@ from jaxhankel.estimation.pursuit.search import Search, find_modes
 
 _ORDERS, _SAMPLES_AN_ORDER = [1, 2, 3, 5], 8  # of the background; a higher one would take up lines
 _COLOUR_ROUNDS = 4
+_SAMPLES_A_MODE = 12  # with fewer, too little is left to tell the noise at the modes' frequencies
+_WEAK_LINES = 4.0  # the log evidence that lines too weak for a pursuit may add to a poor fit
+# A mode is listed from the first probability up, if any reaches the second. Pure noise would
+# otherwise get one in every sixth draw.
+_LISTED, _FIRST_LISTED = 0.4, 0.9
 _MOST_COLOURED_WORK = 2e7  # samples × signals × modes², past which the modes are not sought again
 _FINAL_STEPS = 60
 _GROWTH = 3.0  # standard errors, by which the samples must demand that a mode grows
@@ -34,7 +44,7 @@ class Selection(NamedTuple):
 
 
 def select_modes(data: Observations, rank: int | None, damped: bool) -> Selection:
-    """Exactly `rank` exponentials, or else those that are likelier than not."""
+    """Exactly `rank` exponentials, or else those that are probable."""
     kind = None if damped else False
     fit = moves.polish(find_modes(data, rank, kind), data)
     if may_have_memory(fit, data):
@@ -76,7 +86,10 @@ def _in_likeliest_noise(
 
     # The modes of least squares, with only their errors taken from the colour of what they leave.
     noisy, price = coloured(white, orders)
-    plain = [(standing(white, noisy), noisy, price), (white, data, 0.0)]
+    plain = [
+        (standing(white, noisy), noisy, price),
+        (white, data, -_WEAK_LINES * evidence.is_poor(white)),
+    ]
     tried = list(plain)
     if data.values.size * len(white.exponents) ** 2 <= _MOST_COLOURED_WORK:
         sure = white.exponents[evidence.significant(white, data)]
@@ -97,8 +110,14 @@ def _in_likeliest_noise(
     fit, noisy = best(tried)
     # What a wrong model or too low a rank leaves is no noise, and must not decide which modes stay.
     if diagnostics.burst(fit, noisy) or (rank and diagnostics.resonance(noisy)):
-        return best(plain)
-    return fit, noisy
+        fit, noisy = best(plain)
+    if not isinstance(noisy.colour, Coloured) or len(fit.exponents) * _SAMPLES_A_MODE > data.count:
+        return fit, noisy
+    # The modes have taken the noise at their own frequencies, where it decides their errors.
+    series, terms = as_series(fit.residual, data), fitted_terms(fit, data)
+    process = likelihood.fit_background(noisy.colour.process, series, terms=terms).process
+    noisy = data._replace(colour=Coloured(process, data))
+    return standing(fit, noisy), noisy
 
 
 def _likeliest(posterior: Posterior, fit: Fit, rank: int | None) -> Fit:
@@ -112,7 +131,8 @@ def _likeliest(posterior: Posterior, fit: Fit, rank: int | None) -> Fit:
         )
         if len(distances := bins.max(2).min(0)) and distances.min() < 1:
             probabilities[distances.argmin()] = 0
-    order = np.argsort(-probabilities)[: np.sum(probabilities > (0 if rank else 0.5))]
+    least = 0 if rank else _LISTED if sure.any() or any(probabilities > _FIRST_LISTED) else 1
+    order = np.argsort(-probabilities)[: np.sum(probabilities > least)]
     if rank:
         order = order[: (rank - evidence.multiplicities(fit, data)[sure].sum()) // (1 + data.real)]
     fit = moves.refit(

@@ -3,11 +3,13 @@
 import math
 
 import numpy as np
+from scipy import linalg
 
 from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.arrays import scatter
+from jaxhankel.estimation.model.atoms import basis_of, slopes_of
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, rms
 
@@ -15,6 +17,7 @@ FEWEST_SAMPLES = 16
 _CORRELATED = 2.5  # standard errors of the correlation of neighbouring residuals
 _SLOW_PERIOD, _MOST_SLOW = 25, 2  # in samples; more modes this slow may be a wandering background
 _NEAR_A_WALK = 10.0  # the log evidence that a better background might gain on a random walk
+_DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds nothing
 
 
 class Coloured:
@@ -65,6 +68,14 @@ def _steps(data: Observations) -> tuple[np.ndarray, float]:
 def _binned(rows: np.ndarray, data: Observations) -> np.ndarray:
     places, _ = _steps(data)
     return scatter(rows, places, data.shape[0] if data.on_grid else places.max() + 1)
+
+
+def fitted_terms(fit: Fit, data: Observations) -> np.ndarray:
+    """Independent rows on the process's grid that span an offset, the atoms and their slopes."""
+    ones = data.root_weights[:, None]
+    rows = np.concatenate([ones, fit.atoms, slopes_of(fit.atoms, fit.exponents, data)], 1)
+    series = as_series(basis_of(rows, data.real), data)
+    return linalg.orth(series.values.T, _DEPENDENT).T
 
 
 def correlation(fit: Fit) -> float:

@@ -12,6 +12,7 @@ from scipy import linalg, optimize
 
 from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
 from jaxhankel.estimation.measured import Measured
+from jaxhankel.estimation.model.arrays import inverse_root
 
 # Few numbers are fitted, so a stretch this long tells them as well as a longer one would.
 _LONGEST = 2**15
@@ -35,9 +36,15 @@ class Background(NamedTuple):
     price: float = 0.0  # the part of the cost that is for stating the process
 
 
-def fit_background(start: Autoregression, series: Measured, steps: int = SETTLED) -> Background:
-    """The likeliest process of this order, from about `steps` evaluations at most."""
+def fit_background(
+    start: Autoregression, series: Measured, steps: int = SETTLED, terms: np.ndarray | None = None
+) -> Background:
+    """The likeliest process of this order, from about `steps` evaluations at most.
+
+    `terms` are rows that were fitted to the series, and so took some of its noise with them.
+    """
     stretch, spreads = _densest_stretch(series), _prior_spreads(len(start.angles))
+    terms = terms if stretch is series else None
     count = int(stretch.counts.sum())
     # In these units the cost curves about equally in every direction.
     units = np.append(np.sqrt(count / np.cosh(start.angles) ** 2 + spreads**-2 + 4), 2)
@@ -48,7 +55,7 @@ def fit_background(start: Autoregression, series: Measured, steps: int = SETTLED
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
         process = process_at(point)
         try:
-            value, gradient = restricted_cost(process, stretch)
+            value, gradient = restricted_cost(process, stretch, terms)
         except linalg.LinAlgError:  # so near a repeated unit root that rounding takes over
             return 10.0 * count, np.zeros_like(point)
         gradient[:-1] += process.angles / spreads**2
@@ -101,17 +108,25 @@ def white_cost(series: Measured) -> float:
     return float(value * series.counts.sum() / stretch.counts.sum())
 
 
-def restricted_cost(process: Autoregression, series: Measured) -> tuple[float, np.ndarray]:
-    """Minus the log likelihood at the best scale and over all offsets, and its gradient."""
-    smoother, offset = Smoother(process, series.weights[0]), np.ones(series.shape)
-    dual = smoother.solve(offset)
-    if (precision := dual.sum()) <= 0:
-        raise linalg.LinAlgError("the covariance is singular to rounding")
-    residuals = series.values - (series.values @ dual / precision)[:, None]
-    spare, copies = smoother.count - 1, len(residuals)
+def restricted_cost(
+    process: Autoregression, series: Measured, terms: np.ndarray | None = None
+) -> tuple[float, np.ndarray]:
+    """Minus the log likelihood at the best scale and over all multiples of terms, and its gradient.
+
+    The terms must be independent, and are by default an offset.
+    """
+    smoother = Smoother(process, series.weights[0])
+    terms = np.ones((1, *series.shape)) if terms is None else terms
+    duals = smoother.solve(terms)
+    root = inverse_root(duals @ terms.T)
+    terms, duals = root @ terms, root @ duals
+    residuals = series.values - series.values @ duals.T @ terms
+    spare, copies = smoother.count - len(terms), len(residuals)
     variance = max(np.vdot(residuals, smoother.solve(residuals)) / spare / copies, 1e-30)
-    value = spare * math.log(variance) + smoother.log_determinant() + math.log(precision)
-    scaled = np.vstack([residuals / math.sqrt(variance * copies), offset / math.sqrt(precision)])
+    value = (
+        spare * math.log(variance) + smoother.log_determinant() - 2 * np.log(root.diagonal()).sum()
+    )
+    scaled = np.vstack([residuals / math.sqrt(variance * copies), terms])
     return copies * value / 2, copies * smoother.gradient(scaled) / 2
 
 
