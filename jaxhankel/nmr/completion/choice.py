@@ -1,43 +1,49 @@
-"""Choose between the two fits: pursuit for lines that stand apart, and SBL for a crowd."""
+"""Choose between the two fits: pursuit for lines of the ideal shape, and SBL for the rest."""
+
+import itertools
+import math
 
 import numpy as np
 
+from jaxhankel.estimation.holdout import plan_holdout
 from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.completion.fitter import Fitter
-from jaxhankel.nmr.completion.trust import strongest_error
 
-# The cost of sparse Bayesian learning grows with the cube of the points.
-MOST_POINTS_FOR_MODES = 512
-# Pursuit needs no rival if it has this many points for each line, and leaves little: either this
-# multiple of the noise, or this share of the power.
-POINTS_A_LINE, NEAR_THE_NOISE, NEGLIGIBLE = 5, 2.0, 1e-3
-# On fewer points than this it may take a wrong turn in any one window.
-SAFE_POINTS = 32
-_WINDOWS, _TRIALS = 8, 3
+# SBL's time grows as its windows times the cube of the points. These are some seconds of one core,
+# which are not worth saving, and some minutes, which are too many.
+LITTLE_WORK, MOST_WORK = 2e8, 3e10
+# Pursuit's error, over SBL's, below which it is taken. It fails worse where it fails, so it must
+# win clearly, unless it saves much time.
+_IF_CHEAP, _IF_DEAR = 0.8, 1.3
+# The trial's windows are spread over the strongest share, so that no solvent line decides.
+_MOST_WINDOWS, _STRONG_SHARE = 8, 0.1
+_DECISIVE = math.log(10)  # it ends once the product of the ratios is this far from even
 
 
 def choose_fitter(columns: Columns, neighbors: int) -> Fitter:
-    """Judge by the strongest columns, and in doubt by points left out of them."""
-    pursuit = Fitter(columns, neighbors, "pursuit")
-    if not _suits_modes(columns) or _explains_all(pursuit):
+    """Weigh the errors at points left out of a few windows against the cost of SBL."""
+    pursuit, sbl = Fitter(columns, neighbors, "pursuit"), Fitter(columns, neighbors, "sbl")
+    one_schedule = all((own == own[0]).all() for own in (columns.times, columns.weights))
+    if not one_schedule or len(columns.grid) > 1:
         return pursuit
-    rivals = Fitter(columns, neighbors, "sbl"), pursuit
-    return min(rivals, key=lambda fitter: strongest_error(fitter, _TRIALS))
+    work = len(sbl.occupied) * columns.times.shape[1] ** 3
+    if work > MOST_WORK:
+        return pursuit
+    even, lead = _IF_DEAR if work > LITTLE_WORK else _IF_CHEAP, 0.0
+    step = max(int(_STRONG_SHARE * len(pursuit.starts)) // _MOST_WINDOWS, 1)
+    middles = np.array(pursuit.starts[::step][:_MOST_WINDOWS]) + pursuit.width // 2
+    folds = plan_holdout(columns.seen, _MOST_WINDOWS, np.random.default_rng(0)).folds
+    for middle, fold in zip(middles, itertools.cycle(folds)):
+        ours, theirs = (_error(fitter, middle, fold, pursuit.width) for fitter in (pursuit, sbl))
+        lead += math.log(even * theirs) - math.log(ours)
+        if abs(lead) > _DECISIVE:
+            break
+    return pursuit if lead > 0 else sbl
 
 
-def _suits_modes(columns: Columns) -> bool:
-    alike = all((own == own[0]).all() for own in (columns.times, columns.weights))
-    return alike and len(columns.grid) == 1 and columns.times.shape[1] <= MOST_POINTS_FOR_MODES
-
-
-def _explains_all(pursuit: Fitter) -> bool:
-    columns, starts = pursuit.columns, pursuit.strongest(_WINDOWS)
-    if columns.times.shape[1] < SAFE_POINTS:
-        return False
-    lines, excess = [], []
-    for start, fit in zip(starts, pursuit.fit(starts), strict=True):
-        power = pursuit.power[start : start + pursuit.width].mean()
-        lines.append(int(fit.lines))
-        excess.append(fit.noise.mean() > max(NEAR_THE_NOISE * columns.noise, NEGLIGIBLE * power))
-    sparse = POINTS_A_LINE * np.median(lines) <= columns.times.shape[1]
-    return bool(sparse and np.mean(excess) <= 0.5)
+def _error(fitter: Fitter, middle: int, fold: np.ndarray, width: int) -> float:
+    """At these points of `width` columns. On the host nothing is compiled for the loser."""
+    start = int(np.clip(middle - fitter.width // 2, 0, max(fitter.starts)))
+    (misses,) = fitter.misses([start], fold, on_host=True)
+    first = middle - width // 2 - start
+    return float(np.linalg.norm(misses[:, first : first + width])) + np.finfo(float).tiny

@@ -1,6 +1,7 @@
 """Complete a non-uniformly sampled experiment, with no phases and no rank given."""
 
 import dataclasses
+import itertools
 import math
 
 import numpy as np
@@ -9,14 +10,16 @@ from scipy import ndimage
 from jaxhankel.nmr.completion.choice import choose_fitter
 from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.completion.fitter import Fitter
-from jaxhankel.nmr.completion.trust import PeakErrors, peak_errors, strongest_error
-from jaxhankel.nmr.experiment import Experiment
+from jaxhankel.nmr.completion.trust import PeakErrors, Trials
+from jaxhankel.nmr.experiment import Experiment, Region
 from jaxhankel.reconstruction.automatic import reconstruct
 from jaxhankel.reconstruction.result import Reconstruction
 from jaxhankel.support.progress_bar import Report
 
-_FEWEST_POINTS = 4
-_DOUBTFUL_ERROR, _DOUBTFUL_HEIGHTS = 0.7, 0.2
+_FEWEST_POINTS = 4  # three for one line, and one to hold out
+# A warning comes if half the power of the points is not predicted, or heights are this far off.
+_LARGE_ERROR, _LARGE_HEIGHT_ERROR = 0.7, 0.2
+_LOCAL_SHARE = 1 / 16  # of each axis, over which the power at a point is averaged
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -42,6 +45,7 @@ def complete(
     *,
     rank: int | None = None,
     progress: Report | None = None,
+    region: Region | None = None,
 ) -> Completion:
     """Fill the points that were not acquired. The result's `signal` is the completed experiment.
 
@@ -52,14 +56,18 @@ def complete(
         neighbors: Columns of the direct spectrum up to this far apart share their modes.
         rank: The most lines in a 1-D FID. With more axes every column finds its own.
         progress: Called with the work done and its total.
+        region: Two shifts in ppm of the direct axis. Only what lies between them is completed and
+            reported; the rest of the missing rows' spectra is zero.
     """
     _check(experiment, neighbors)
     if len(experiment.axes) == 1:
+        if region is not None:
+            raise ValueError("a region needs an indirect axis: a 1-D FID is completed as a whole")
         result = _complete_fid(experiment, rank)
     elif rank is not None:
         raise ValueError("a rank applies to 1-D data only: here every column finds its own")
     else:
-        result = _complete_indirect(experiment, neighbors, progress)
+        result = _complete_indirect(experiment, neighbors, progress, region)
     data = np.ascontiguousarray(result.signal)
     np.copyto(data, experiment.data, where=experiment.by_row(experiment.counts) > 0)
     full = dataclasses.replace(experiment, data=data, counts=np.maximum(experiment.counts, 1))
@@ -102,15 +110,16 @@ def _complete_fid(experiment: Experiment, rank: int | None) -> Completion:
 
 
 def _complete_indirect(
-    experiment: Experiment, neighbors: int, progress: Report | None
+    experiment: Experiment, neighbors: int, progress: Report | None, region: Region | None
 ) -> Completion:
-    result = _fill(_with_series(experiment), neighbors, progress)
+    result = _fill(Columns(_with_series(experiment), region), neighbors, progress or (lambda *_: 0))
     # The held-out error is relative to the strongest columns, and so to most of the power.
     share = np.nan_to_num(min(result.estimated_error, 1.0), nan=1.0) ** 2
     # The array is as large as the data, so every step is in place.
     errors = np.abs(result.signal)
     errors **= 2
-    ndimage.uniform_filter(errors, [max(n // 16, 2) | 1 for n in errors.shape], errors)
+    lengths = [max(int(_LOCAL_SHARE * n), 2) | 1 for n in errors.shape]
+    ndimage.uniform_filter(errors, lengths, errors)
     np.maximum(errors, result.noise**2, out=errors)
     errors *= share
     errors += (1 - share) * result.noise**2
@@ -119,25 +128,27 @@ def _complete_indirect(
     return dataclasses.replace(result, standard_error=errors)
 
 
-def _fill(experiment: Experiment, neighbors: int, progress: Report | None) -> Completion:
-    columns = Columns(experiment)
-    fitter = choose_fitter(columns, neighbors)
+def _fill(columns: Columns, neighbors: int, progress: Report) -> Completion:
+    experiment, fitter = columns.experiment, choose_fitter(columns, neighbors)
+    trials, done = Trials(fitter), itertools.count()
+    total = fitter.steps + trials.steps + 1
+    fitter.advance = lambda: progress(next(done), total)
+    fitter.advance()
     data, filled = columns.blank()
-    noise, lines = fitter.fill(filled, progress)
+    unexplained, lines = fitter.fill(filled)
     columns.restore(filled)
-    error = strongest_error(fitter)
-    peaks = peak_errors(fitter, filled[0, ..., 0, :], columns.noise or noise)
-    images = 2 ** sum(axis.encoding == "tppi" for axis in experiment.axes)  # of each peak
-    peaks = peaks._replace(peaks=math.ceil(peaks.peaks / images))
+    error = trials.strongest_error()
+    peaks = trials.peak_errors(filled[0, ..., 0, :], unexplained)
+    progress(total, total)
     return Completion(
         signal=columns.to_rows(data),
         rank=lines,
         method=fitter.method,
         damped=True,
-        noise=math.sqrt(noise) / columns.noise_gain,
+        noise=math.sqrt(np.median(unexplained)) / columns.noise_gain,
         estimated_error=error,
         outliers=np.zeros(experiment.counts.shape, bool),
-        warnings=_doubts(error, peaks) + _crowding(fitter, lines),
+        warnings=_inaccuracy(error, peaks) + _crowding(fitter, lines),
         **peaks._asdict(),
     )
 
@@ -154,16 +165,16 @@ def _with_series(experiment: Experiment) -> Experiment:
 
 
 def _crowding(fitter: Fitter, lines: int) -> tuple[str, ...]:
-    if fitter.method == "sbl" or lines < fitter.capacities[-1]:
+    if fitter.method == "sbl" or lines < fitter.slots[-1]:
         return ()
     return (f"Some columns hold more than the {lines} lines that can be fitted to these points.",)
 
 
-def _doubts(error: float, peaks: PeakErrors) -> tuple[str, ...]:
+def _inaccuracy(error: float, peaks: PeakErrors) -> tuple[str, ...]:
     """Where there are peaks, the error on the points themselves is mostly their noise."""
-    if peaks.height_error > _DOUBTFUL_HEIGHTS:
+    if peaks.height_error > _LARGE_HEIGHT_ERROR:
         finding = f"suggest an error of {peaks.height_error:.0%} in the peaks' heights"
-    elif not peaks.peaks and error > _DOUBTFUL_ERROR:
+    elif not peaks.peaks and error > _LARGE_ERROR:
         finding = f"were predicted with {error:.0%} error, and no peak stands above the noise"
     else:
         return ()

@@ -4,202 +4,240 @@ import collections
 import functools
 import itertools
 import math
-import operator
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import jax
 import numpy as np
 
-from jaxhankel.loops.compilation import quick_jit
+from jaxhankel.estimation.bayes.dictionary import fine_grid
+from jaxhankel.estimation.model.evidence import detection_threshold
+from jaxhankel.estimation.model.peaks import matched_power
+from jaxhankel.estimation.pursuit.shared import USUAL_DECAY
+from jaxhankel.estimation.windows import likeness, taper, window_starts
+from jaxhankel.nmr.completion import methods
 from jaxhankel.nmr.completion.columns import Columns
-from jaxhankel.nmr.completion.lines import fit_lines
-from jaxhankel.nmr.completion.modes import Prior, fit_modes
+from jaxhankel.nmr.completion.methods import Prior, Schedule, Window, WindowFit
 from jaxhankel.nmr.completion.phases import indirect_phase
-from jaxhankel.nmr.completion.window import Fit, Window, detection_bar, smooth_columns
+from jaxhankel.nmr.completion.thresholding import fill_residual, pooled_columns
 from jaxhankel.support.blas import single_threaded_blas
-from jaxhankel.support.progress_bar import Report
 
 Method = Literal["pursuit", "sbl"]
 
-# A window that fills one capacity is fitted again with the next.
-CAPACITIES = (16, 64, 256)
-# Many points determine many lines, so a pursuit saves time with windows twice as wide. Few make
-# SBL cheap, so it can average over twice as many.
-FEW_POINTS = 64
-MAX_THREADS = 8
+# A pursuit that fills its slots is run again with the next number. A line takes three points.
+SLOTS, _POINTS_A_SLOT = (16, 64, 256), 3
+# From this many points a window can hold the lines of twice the columns, which saves time; and
+# from the second number, for the fit that is dearer, of four times.
+_MANY_POINTS, _VERY_MANY_POINTS = 64, 192
+_FEW_POINTS = 32  # below this a fit is cheap and unsure, so that twice as many are averaged
+_MOST_THREADS = 8
 # The values that the windows of one call to an accelerator may span, and the most such windows.
-BATCH_VALUES, MAX_LANES = 2**22, 32
-PILOT_WINDOWS = 24
+_BATCH_VALUES, MOST_LANES = 2**22, 32
+_PILOT_WINDOWS, _STRONG_SHARE = 24, 8  # they are taken from the strongest eighth
 # The noise is taken from the quietest columns, so that of the others is somewhat higher.
-NOISE_MARGIN = 1.3
+_NOISE_MARGIN = 1.3
 # Modes out of phase must start strong enough to take up an error in the phase.
-LEAST_DOUBT = 0.3
-
-
-def _over_windows(fit: Callable[..., Fit], windows: Window, shared: Any, **sizes: Any) -> Fit:
-    return jax.vmap(lambda window: fit(window, shared, **sizes))(windows)
-
-
-fit_windows = quick_jit(_over_windows, static_argnames=("fit", "grid", "capacity"))
-
-
-class Summary(NamedTuple):
-    """The median power of the noise in a column, and the most lines in a window."""
-
-    noise: float
-    lines: int
+_LEAST_OUT_OF_PHASE = 0.3
+_BLOCK = 32  # points of the direct axis that are thresholded together
 
 
 class Fitter:
-    """Fits windows of these columns. Those up to `neighbors` points apart share their lines."""
+    """Fits windows of these columns. Those up to `neighbors` points apart share their lines.
+
+    Attributes:
+        starts: The first column of every window, the strongest first.
+        advance: Called after each window or block, for a progress bar.
+    """
 
     def __init__(self, columns: Columns, neighbors: int, method: Method) -> None:
         self.columns, self.method = columns, method
-        planes, pathways, points, self._size = columns.values.shape
-        reach = hop = neighbors * columns.density
-        if method == "pursuit" and points >= FEW_POINTS:
-            reach = hop = 2 * reach
-        elif method == "sbl" and points < FEW_POINTS:
-            hop //= 2
-        self.width = min(2 * reach + 1, self._size)
-        last = self._size - self.width
-        self._starts = [*range(0, last, max(hop, 1)), last]
-        self._real = np.float32 if _backend() == "tpu" else np.float64
+        self.advance: Callable[[], object] = lambda: None
+        planes, pathways, points, size = columns.values.shape
+        # Few points need all that is known of the lines' phases, and make it cheap to use.
+        self._phased = method == "sbl" and columns.paired and points < _MANY_POINTS
+        reach = neighbors * columns.density * (1 + (points >= _MANY_POINTS))
+        reach *= 1 + (method == "sbl" and points >= _VERY_MANY_POINTS)
+        self.width = min(2 * reach + 1, size)
+        starts = window_starts(
+            size, self.width, reach // (1 + (self._phased and points < _FEW_POINTS))
+        )
+        strength = np.convolve(columns.power, np.ones(self.width), "valid")
+        self.starts = sorted(starts, key=lambda start: -strength[start])
+        self.slots = sorted({min(own, max(points // _POINTS_A_SLOT, 1)) for own in SLOTS})
+        self._blocks = range(0, size, _BLOCK * columns.density)
+
+        self._real: Any = np.float32 if _backend() == "tpu" else np.float64
         span = planes * pathways * self.width * math.prod(2 * size for size in columns.grid)
         on_cpu = _backend() == "cpu"
-        self._lanes = 1 if on_cpu else int(np.clip(BATCH_VALUES // span, 1, MAX_LANES))
-        self._threads = min(MAX_THREADS, os.cpu_count() or 1) if on_cpu else 1
-        self.capacities = sorted({min(own, max(points // 3, 1)) for own in CAPACITIES})
-        each_point = columns.values.reshape(-1, self._size)
-        self.power = np.asarray(sum(np.abs(point) ** 2 for point in each_point)) / len(each_point)
-        if self.method == "sbl":
-            self._prior = self._learn_prior()
+        self._lanes = 1 if on_cpu else int(np.clip(_BATCH_VALUES // span, 1, MOST_LANES))
+        self._prior: Prior | None = None
 
-    def fill(self, target: np.ndarray, progress: Report | None = None) -> Summary:
-        """Add the model to `target`, which is planes by the grid by pathways by columns."""
-        taper = np.sin(np.pi * (np.arange(self.width) + 0.5) / self.width) ** 2
-        coverage = np.zeros(self._size)
-        for start in self._starts:
-            coverage[start : start + self.width] += taper
-        noise, lines = self.power.copy(), 0
-        occupied = self._starts if self.method == "pursuit" else self._occupied()
-        for done, (start, fit) in enumerate(zip(occupied, self.fit(occupied), strict=True), 1):
+    @functools.cached_property
+    def occupied(self) -> list[int]:
+        """The starts of the windows that are worth a fit. A pursuit finds that out by itself."""
+        columns, pooling = self.columns, methods.pooling(self.width)
+        if self.method == "pursuit" or not columns.noise:
+            return self.starts
+        middle = pooling[len(pooling) // 2]
+        pooled = [columns.values[0, 0, :, own : own + self.width] @ middle for own in self.starts]
+        noise = _NOISE_MARGIN * columns.quiet_power(np.stack(pooled, 1))
+        threshold = detection_threshold(len(columns.values), columns.grid[0] * self.width)
+        schedule = self._schedule()
+
+        def shows_a_line(start: int) -> bool:
+            window, scale = self._window(start, schedule)
+            data = methods.observations(window, schedule, columns.grid)
+            highest = float(matched_power(pooling @ data.values, USUAL_DECAY, data).max())
+            return highest * scale**2 > threshold * noise
+
+        return list(filter(shows_a_line, self.starts))
+
+    @property
+    def steps(self) -> int:
+        """How often `fill` calls `advance`, at most."""
+        return (
+            self._phased * min(_PILOT_WINDOWS, len(self.starts))
+            + len(self.occupied)
+            + len(self._blocks)
+        )
+
+    def fill(self, target: np.ndarray) -> tuple[np.ndarray, int]:
+        """Fill `target`, zeros of planes by the grid by pathways by columns.
+
+        Returns the power that each column's lines leave, and the most lines in a window.
+        """
+        columns, fade = self.columns, taper(self.width)
+        if self._phased:
+            self._learn_prior()
+        noise, lines, coverage = columns.power.copy(), 0, np.zeros(len(columns.power))
+        for start in self.starts:
+            coverage[start : start + self.width] += fade
+        starts = sorted(self.occupied)
+        for start, fit in zip(starts, self._fit(starts, self._schedule()), strict=True):
             own = slice(start, start + self.width)
-            target[..., own] += np.moveaxis(fit.signal, 1, -2) * (taper / coverage[own])
+            target[..., own] += np.moveaxis(fit.signal, 1, -2) * (fade / coverage[own])
             noise[own], lines = fit.noise, max(lines, int(fit.lines))
-            if progress:
-                progress(done, len(occupied))
-        if progress and not occupied:
-            progress(1, 1)
-        return Summary(float(np.median(noise)), lines)
+        self._add_residual(target)
+        return noise, lines
 
-    def strongest(self, count: int) -> list[int]:
-        """Where the strongest windows start."""
-        strength = np.convolve(self.power, np.ones(self.width), "valid")
-        return sorted(self._starts, key=lambda start: -strength[start])[:count]
+    def misses(
+        self, starts: Sequence[int], fold: np.ndarray, on_host: bool = False
+    ) -> Iterator[np.ndarray]:
+        """For each window, the errors at these points of a fill without them, by columns.
 
-    def around(self, columns: np.ndarray) -> np.ndarray:
-        """Where the windows start that have these columns in their middle."""
-        return np.clip(columns - self.width // 2, 0, self._size - self.width)
+        They are those of the first plane and pathway. On the host nothing is compiled.
+        """
+        columns, schedule = self.columns, self._schedule(without=fold)
+        times, kept = columns.times[0], schedule.weights[0] > 0
+        for start, fit in zip(starts, self._fit(starts, schedule, on_host), strict=True):
+            values = columns.values[0, 0, :, start : start + self.width]
+            residual = values - fit.signal[0, 0][tuple(times.T)]
+            rest = fill_residual(residual[kept], times[kept], columns.grid, columns.density)
+            yield residual[fold] - rest[tuple(times[fold].T)]
 
-    def fit(self, starts: Sequence[int], weights: np.ndarray | None = None) -> Iterator[Fit]:
-        """The fit of each window in turn. Only a few are held at once."""
-        weights = self.columns.weights if weights is None else weights
-        run = functools.partial(self._fit_batch, weights / weights[weights > 0].mean())
-        pool = ThreadPoolExecutor(self._threads)
-        waiting: collections.deque[Future[list[Fit]]] = collections.deque()
-        try:
-            with single_threaded_blas():
-                for first in range(0, len(starts), self._lanes):
-                    waiting.append(pool.submit(run, starts[first : first + self._lanes]))
-                    # The first call compiles, which the threads should not all do.
-                    if not first or len(waiting) > 4 * self._threads:
-                        yield from waiting.popleft().result()
-                while waiting:
-                    yield from waiting.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+    def _fit(
+        self, starts: Sequence[int], schedule: Schedule, on_host: bool = False
+    ) -> Iterator[WindowFit]:
+        """The fit of each window in turn."""
+        lanes = 1 if on_host else self._lanes
+        run = methods.fit_on_host if on_host else methods.fit_windows
 
-    def _fit_batch(self, weights: np.ndarray, starts: Sequence[int]) -> list[Fit]:
-        columns, real = self.columns, self._real
-        windows, scales = [], []
-        for start in itertools.islice(itertools.cycle(starts), self._lanes):
-            values = (
-                columns.values[..., start : start + self.width] * (weights > 0)[:, None, :, None]
-            )
-            scales.append(np.abs(values).max() or 1.0)
-            values = (values / scales[-1]).astype(np.result_type(real, np.complex64))
-            noise = real(columns.noise / scales[-1] ** 2)
-            windows.append(
-                Window(values, columns.times.astype(np.int32), weights.astype(real), noise)
-            )
-        batch = Window(*map(np.stack, zip(*windows, strict=True)))
-        with jax.enable_x64(real is np.float64):
-            fits = self._solve(batch)
-        each = [jax.tree.map(operator.itemgetter(lane), fits) for lane in range(len(starts))]
-        return [
-            fit._replace(signal=fit.signal * scale, noise=fit.noise * scale**2)
-            for fit, scale in zip(each, scales, strict=False)
-        ]
+        def fit_batch(first: int) -> list[WindowFit]:
+            own = starts[first : first + lanes]
+            padded = itertools.islice(itertools.cycle(own), lanes)
+            windows, scales = zip(*(self._window(start, schedule) for start in padded), strict=True)
+            with jax.enable_x64(self._real is np.float64):
+                fits = self._solve(
+                    run, Window(*map(np.stack, zip(*windows, strict=True))), schedule
+                )
+            each = zip(*fits, scales[: len(own)], strict=False)
+            return [WindowFit(x * k, noise * k**2, lines) for x, noise, lines, k in each]
 
-    def _solve(self, batch: Window) -> Fit:
-        grid = self.columns.grid
+        for fit in itertools.chain.from_iterable(
+            _in_threads(fit_batch, range(0, len(starts), lanes))
+        ):
+            self.advance()
+            yield fit
+
+    def _solve(self, run: Callable[..., WindowFit], batch: Window, schedule: Schedule) -> WindowFit:
+        run = functools.partial(run, grid=self.columns.grid)
+        if self.method == "sbl" and self.columns.tppi_axes:
+            return jax.device_get(run(methods.by_real_sbl, batch, schedule))
         if self.method == "sbl":
-            return jax.device_get(fit_windows(fit_modes, batch, self._prior, grid=grid))
-        senses = self.columns.senses.astype(self._real)
-        for capacity in self.capacities:
-            fits = jax.device_get(
-                fit_windows(fit_lines, batch, senses, grid=grid, capacity=capacity)
-            )
-            if fits.lines.max() < capacity:
+            return jax.device_get(run(methods.by_sbl, batch, schedule, self._prior))
+        for slots in self.slots:
+            fits = jax.device_get(run(methods.by_pursuit, batch, schedule, slots=slots))
+            if fits.lines.max() < slots:
                 break
         return fits
 
-    def _occupied(self) -> list[int]:
-        """The windows that show more than noise. In the others the best guess is zero."""
-        columns, smoothing = self.columns, smooth_columns(self.width)
-        middle = smoothing[:, smoothing.shape[1] // 2]
-        some = self._starts[:: -(-len(self._starts) // 64)]
-        gathered = [columns.values[0, 0, :, start : start + self.width] @ middle for start in some]
-        noise = columns.quiet_power(np.stack(gathered, 1)) if columns.noise else 0
-        if not noise:
-            return self._starts
-        (size,), times, weights = columns.grid, columns.times[0, :, 0], columns.weights[0]
-        waves = np.exp(-np.outer(1j * np.pi * np.arange(2 * size) + 1, times / size)) * weights
-        planes = len(columns.values)
-        bar = (
-            NOISE_MARGIN
-            * noise
-            * np.sum(np.abs(waves[0]) ** 2)
-            * detection_bar(planes, size * self.width)
-        )
+    def _schedule(self, without: Any = ()) -> Schedule:
+        """The acquired points, but for those of these numbers."""
+        columns, weights = self.columns, self.columns.weights.astype(self._real)
+        weights[:, list(without)] = 0
+        weights /= weights[weights > 0].mean()
+        return Schedule(columns.times.astype(np.int32), weights, columns.senses.astype(self._real))
 
-        def highest(start: int) -> float:
-            values = columns.values[:, 0, :, start : start + self.width]
-            return float(np.mean(np.abs(waves @ (values @ smoothing)) ** 2, 0).max())
+    def _window(self, start: int, schedule: Schedule) -> tuple[Window, float]:
+        """The window from this column on, and the scale that was taken out of it."""
+        values = self.columns.values[..., start : start + self.width]
+        values = values * (schedule.weights > 0)[:, None, :, None]
+        scale = float(np.abs(values).max()) or 1.0
+        values = (values / scale).astype(np.result_type(self._real, np.complex64))
+        return Window(values, self._real(self.columns.noise / scale**2)), scale
 
-        return [start for start in self._starts if highest(start) > bar]
+    def _add_residual(self, target: np.ndarray) -> None:
+        """Add to the fit in `target` what thresholding makes of its residual."""
+        columns, margin = self.columns, pooled_columns(self.columns.density)
+        for plane, pathway in np.ndindex(columns.values.shape[:2]):
+            seen, model = columns.weights[plane] > 0, target[plane, ..., pathway, :]
+            times = columns.times[plane, seen]
+            residual = columns.values[plane, pathway, seen] - model[tuple(times.T)]
 
-    def _learn_prior(self) -> Prior:
+            def fill(first: int, residual: Any = residual, times: Any = times) -> np.ndarray:
+                before, step = min(first, margin), self._blocks.step
+                block = residual[:, first - before : first + step + margin]
+                filled = fill_residual(block, times, columns.grid, columns.density)
+                return filled[..., before : before + step]
+
+            for first, block in zip(self._blocks, _in_threads(fill, self._blocks), strict=True):
+                model[..., first : first + block.shape[-1]] += block
+                if not plane + pathway:
+                    self.advance()
+
+    def _learn_prior(self) -> None:
         """How alike neighbouring columns are, and the phase of the lines, from the strongest."""
-        columns, starts = self.columns, self.strongest(max(PILOT_WINDOWS, len(self._starts) // 8))
-        total = np.zeros((self.width, self.width))
-        for start in starts:
-            block = columns.values[..., start : start + self.width].reshape(-1, self.width)
-            block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
-            total += (block.conj().T @ block).real
-        likeness = 0.99 * total / len(starts) + 0.01 * np.eye(self.width)
-        self._prior = vague = Prior.vague(likeness.astype(self._real), columns.grid[0])
-        if not columns.paired:
-            return vague
-        pilots = self.fit(starts[:: max(len(starts) // PILOT_WINDOWS, 1)])
-        signals = np.stack([_strongest_signal(np.asarray(fit.signal)) for fit in pilots])
-        turn, doubt = indirect_phase(signals, len(vague.turn))
-        clipped = self._real(np.clip(doubt, LEAST_DOUBT, 1))
-        return vague._replace(turn=turn.astype(vague.turn.dtype), doubt=clipped)
+        strong = self.starts[: max(_PILOT_WINDOWS, len(self.starts) // _STRONG_SHARE)]
+        blocks = (self.columns.values[..., start : start + self.width] for start in strong)
+        alike = likeness(block.reshape(-1, self.width) for block in blocks).real
+        (size,), real = fine_grid(self.columns.grid), self._real
+        level = np.ones(size, np.result_type(real, np.complex64))
+        self._prior = vague = Prior(alike.astype(real), level, real(1))
+        pilots = strong[:: max(len(strong) // _PILOT_WINDOWS, 1)][:_PILOT_WINDOWS]
+        signals = [_strongest_signal(fit.signal) for fit in self._fit(pilots, self._schedule())]
+        turn, stray = indirect_phase(np.stack(signals), size)
+        stray = real(np.clip(stray, _LEAST_OUT_OF_PHASE, 1))
+        self._prior = vague._replace(turn=turn.astype(level.dtype), out_of_phase=stray)
+
+
+def _in_threads(function: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
+    """`map`, with a job on each core. Only a few results are held at once."""
+    threads = min(_MOST_THREADS, os.cpu_count() or 1)
+    pool = ThreadPoolExecutor(threads)
+    waiting: collections.deque[Future[Any]] = collections.deque()
+    try:
+        with single_threaded_blas():
+            for index, job in enumerate(jobs):
+                waiting.append(pool.submit(function, job))
+                # The first call compiles, which the threads should not all do.
+                if not index or len(waiting) > 2 * threads:
+                    yield waiting.popleft().result()
+            while waiting:
+                yield waiting.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _backend() -> str:

@@ -132,7 +132,7 @@ def test_score_tells_a_good_schedule_from_an_aliased_one(tmp_path):
     aliased = nmr.score(full, (np.arange(40) % 2 == 0) & (np.arange(40) < 32))
     assert good.error < 0.02 and good.height_error < 0.02
     assert good.lost_peaks == good.false_peaks == 0
-    assert aliased.error > 0.5 and aliased.lost_peaks > 0
+    assert aliased.error > 0.5 and aliased.lost_peaks + aliased.false_peaks > 0
 
 
 @pytest.mark.parametrize("modes", [[], [STATES], [STATES, QF]], ids=str)

@@ -6,12 +6,10 @@ import numpy as np
 import pytest
 
 from jaxhankel.io import nmr
-from jaxhankel.nmr.completion import choice, fitter
+from jaxhankel.nmr.completion import choice, fitter, methods
 from jaxhankel.nmr.completion.columns import Columns
-from jaxhankel.nmr.completion.lines import fit_lines
-from jaxhankel.nmr.completion.modes import Prior, fit_modes
+from jaxhankel.nmr.completion.methods import Prior, Schedule, Window
 from jaxhankel.nmr.completion.phases import indirect_phase
-from jaxhankel.nmr.completion.window import Window
 from tests.spectrometer import STATES, choose, error, record, write_bruker
 
 
@@ -20,20 +18,28 @@ def experiment_of(folder, points, noise=300.0):
     return data, nmr.read(write_bruker(folder, data, [STATES], (40,), choose((40,), 16)))
 
 
-@pytest.mark.parametrize("fit", [fit_modes, fit_lines])
-def test_a_batch_of_windows_lowers_for_cuda_and_tpu(fit):
-    grid, shared, sizes = (6, 5), np.ones((2, 2), "f4"), {"capacity": 2}
-    if fit is fit_modes:
-        grid, shared, sizes = (12,), Prior.vague(np.eye(3, dtype="f4"), 12), {}
-    windows = Window(
-        np.ones((4, 1, len(grid), 8, 3), "c8"),
-        np.ones((4, 1, 8, len(grid)), "i4"),
-        np.ones((4, 1, 8), "f4"),
-        np.ones(4, "f4"),
-    )
-    run = jax.jit(functools.partial(fitter.fit_windows, fit, grid=grid, **sizes))
+def batch_of(name):
+    """The function that an accelerator runs, and arguments for four windows."""
+    grid = (6, 5) if name == "pursuit" else (12,)
+    windows = Window(np.ones((4, 1, len(grid), 8, 3), "c8"), np.ones(4, "f4"))
+    senses = np.ones((len(grid), len(grid)), "f4")
+    schedule = Schedule(np.ones((1, 8, len(grid)), "i4"), np.ones((1, 8), "f4"), senses)
+    prior = Prior(np.eye(3, dtype="f4"), np.ones(36, "c8"), np.float32(1))
+    method, shared, sizes = {
+        "pursuit": (methods.by_pursuit, (), {"slots": 2}),
+        "sbl": (methods.by_sbl, (None,), {}),
+        "phased": (methods.by_sbl, (prior,), {}),
+        "real": (methods.by_real_sbl, (), {}),
+    }[name]
+    run = functools.partial(methods.fit_windows, method, grid=grid, **sizes)
+    return jax.jit(run), (windows, schedule, *shared)
+
+
+@pytest.mark.parametrize("name", ["pursuit", "sbl", "phased", "real"])
+def test_a_batch_of_windows_lowers_for_cuda_and_tpu(name):
+    run, arguments = batch_of(name)
     with jax.enable_x64(False):
-        text = jax.export.export(run, platforms=["cuda", "tpu"])(windows, shared).mlir_module()
+        text = jax.export.export(run, platforms=["cuda", "tpu"])(*arguments).mlir_module()
     assert "stablehlo.while" in text
     assert not re.search(r"custom_call @\w*(callback|lapack)|f64>", text)
     assert not re.search(r"stablehlo.dot_general(?!.*HIGHEST)", text)
@@ -43,7 +49,7 @@ def test_a_batch_of_windows_lowers_for_cuda_and_tpu(fit):
 def test_a_tpus_batches_and_precision_fill_the_gaps(tmp_path, monkeypatch, method):
     full, acquired = experiment_of(tmp_path, 12)
     monkeypatch.setattr(fitter, "_backend", lambda: "tpu")
-    monkeypatch.setattr(fitter, "MAX_LANES", 3)
+    monkeypatch.setattr(fitter, "MOST_LANES", 3)
     columns = Columns(acquired)
     data, filled = columns.blank()
     fitter.Fitter(columns, 2, method).fill(filled)
@@ -56,15 +62,15 @@ def test_more_columns_compile_nothing_and_progress_reaches_its_total(tmp_path, c
     with compilations() as lowered:
         nmr.complete(experiment_of(tmp_path / "more", 24)[1], progress=lambda *x: reports.append(x))
     assert not lowered
-    assert [done for done, _ in reports] == list(range(1, reports[-1][1] + 1))
+    done, totals = np.transpose(reports)
+    assert done[0] == 0 and (np.diff(done) > 0).all() and (totals == done[-1]).all()
+    assert len(done) > done[-1] / 2
 
 
 def test_windows_of_noise_are_not_fitted(tmp_path):
-    reports, columns = [], Columns(experiment_of(tmp_path, 128, noise=1e6)[1])
-    _, filled = columns.blank()
-    fitter.Fitter(columns, 2, "sbl").fill(filled, lambda *x: reports.append(x))
-    assert reports[-1][1] < 125 / 2
-    assert filled[..., 128 + 64].any()  # the tallest peak
+    sbl = fitter.Fitter(Columns(experiment_of(tmp_path, 128, noise=1e6)[1]), 2, "sbl")
+    assert len(sbl.occupied) < len(sbl.starts) / 2
+    assert 128 + 64 - sbl.width // 2 in sbl.occupied  # the tallest peak
 
 
 def test_a_crowded_window_is_given_more_lines(monkeypatch):
@@ -74,11 +80,11 @@ def test_a_crowded_window_is_given_more_lines(monkeypatch):
     axes = (nmr.Axis("13C", 1, 1, 0, "qf"), nmr.Axis("1H", 1, 1, 0, "spectrum"))
     mask = np.isin(np.arange(64), choose((64,), 40))
     acquired = nmr.Experiment(data, np.ones(64, int), axes).undersample(mask)
-    monkeypatch.setattr(choice, "MOST_POINTS_FOR_MODES", 0)
-    monkeypatch.setattr(fitter, "CAPACITIES", (3, 8))
+    monkeypatch.setattr(choice, "MOST_WORK", 0)
+    monkeypatch.setattr(fitter, "SLOTS", (3, 8))
     result = nmr.complete(acquired)
     assert result.rank == 5 and error(result.signal.data, data) < 0.01
-    monkeypatch.setattr(fitter, "CAPACITIES", (3,))
+    monkeypatch.setattr(fitter, "SLOTS", (3,))
     assert "more than the 3 lines" in nmr.complete(acquired).warnings[-1]
 
 
