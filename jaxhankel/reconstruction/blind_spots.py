@@ -1,6 +1,7 @@
 """Errors that neither the residual nor held-out samples can show, whatever the method."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -16,9 +17,7 @@ from jaxhankel.reconstruction.result import Outcome
 from jaxhankel.reconstruction.uncertainty import relative_miss, smooth_on_grid
 
 _SLOW = 1.0  # cycles in the samples' span, under which a tone and an offset can pass for one mode
-# Values lie on a lattice if they miss it by under this share of a step, and it has so few steps
-# that single precision still can show that.
-_OFF_LATTICE, _MOST_STEPS = 1e-3, 1e4
+_MOST_STEPS = 10_000  # between the least and greatest value; finer rounding is not looked for
 
 
 def allow_for_blind_spots(outcome: Outcome, case: Case) -> Outcome:
@@ -75,12 +74,10 @@ def _allow_for_rounding(outcome: Outcome, case: Case) -> Outcome:
 
 
 def _lattice_step(values: np.ndarray) -> float:
-    """The step that these values were rounded to, by Euclid's algorithm; 0 if there is none."""
-    span = np.ptp(values)
-    offsets, step = values - values.min(), span
-    while step > span / _MOST_STEPS:
-        misses = abs(offsets - step * np.round(offsets / step))
-        if not (off := misses > _OFF_LATTICE * step).any():
-            return float(step)
-        step = span / round(span / misses[off].min())
-    return 0.0
+    """The step that these values were rounded to; 0 if there is none."""
+    span, steps = np.ptp(values), 1
+    for share in np.unique(values - values.min()) / (span or 1):
+        steps = math.lcm(steps, Fraction(share).limit_denominator(_MOST_STEPS).denominator)
+        if steps > _MOST_STEPS:
+            return 0.0
+    return span / steps

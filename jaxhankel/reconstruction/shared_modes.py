@@ -30,7 +30,9 @@ from jaxhankel.support.progress_bar import Report
 # A fit takes time as the cube of its samples and memory as their square.
 TILE_SAMPLES = 1024
 MAX_THREADS = 8
-_STRONG_WINDOWS = 16  # or an eighth of all: these show how alike neighbouring signals are
+# So many of the strongest windows, or this share of all, show how alike neighbouring signals are.
+_STRONG_WINDOWS, _STRONG_SHARE = 16, 1 / 8
+_NOTHING = np.finfo(float).tiny ** 0.5  # a smaller value has no square
 
 
 class Filled(NamedTuple):
@@ -48,8 +50,6 @@ def fill_shared_modes(
 
     `progress` is called with the number of pieces done, and their total.
     """
-    if neighbors < 0:
-        raise ValueError(f"neighbors must be 0 or more, not {neighbors}")
     scale = float(np.abs(samples.values).max(initial=0)) or 1.0
     fit, noise, rank = _fit(samples.scaled(scale), neighbors, progress)
     signal = (fit * scale).astype(samples.values.dtype, copy=False)
@@ -60,7 +60,7 @@ def _fit(samples: Measured, neighbors: int, progress: Report | None) -> Filled:
     """Fit every piece, and blend them."""
     values, stack, size = samples.values, samples.stack, np.prod(samples.shape)
     windows = cover_with_windows(samples, neighbors)
-    strongest = windows[: max(_STRONG_WINDOWS, len(windows) // 8)]
+    strongest = windows[: max(_STRONG_WINDOWS, int(_STRONG_SHARE * len(windows)))]
     alike = likeness(samples[window].values.reshape(-1, size).T for window in strongest)
     quiet = quiet_noise(samples)
     pieces = [
@@ -110,7 +110,7 @@ def _fit_together(
     """Fit signals that all share their modes. One whose samples are all zero stays zero."""
     shape, stack, each = samples.shape, samples.stack, samples.flattened()
     by_mask: dict[bytes, list[int]] = {}
-    for index in np.flatnonzero(np.abs(each.values).max(each.grid_axes) > 1e-150):
+    for index in np.flatnonzero(np.abs(each.values).max(each.grid_axes) > _NOTHING):
         by_mask.setdefault(each.weights[index].tobytes(), []).append(int(index))
     panels = []
     for pattern, members in by_mask.items():

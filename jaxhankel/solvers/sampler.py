@@ -1,6 +1,7 @@
 """The posterior mean over sets of modes, by Gibbs sampling."""
 
 import itertools
+import math
 from typing import Any, NamedTuple, NoReturn
 
 import jax
@@ -9,7 +10,8 @@ from jax import Array
 
 from jaxhankel.estimation.bayes import sampler
 from jaxhankel.estimation.bayes.sampler import Chains
-from jaxhankel.estimation.model.observations import grid_points
+from jaxhankel.estimation.model.observations import Observations, grid_points
+from jaxhankel.linalg.numerics import power
 from jaxhankel.solvers.protocol import Samples, Solver, static
 from jaxhankel.solvers.pursuit import observed
 from jaxhankel.support.arguments import whole_number
@@ -17,6 +19,7 @@ from jaxhankel.support.rules import with_rule
 
 # The mean starts afresh when the noise has fallen to this share: the earlier draws lacked a mode.
 _BREAKTHROUGH = 0.25
+_NEGLIGIBLE = 1e-6  # of the power: on exact samples such a mode only mends the others' errors
 _PATIENCE = 50  # sweeps without a mode, after which there is none to find
 
 
@@ -25,7 +28,7 @@ class State(NamedTuple):
     chains: Chains
     draws: Array  # how many sweeps the mean holds
     first_noise: Array  # the noise at the first of them
-    modes: Array  # the mean number of slots in use
+    modes: Array  # the mean number that stand above the noise
     key: Array
 
 
@@ -77,13 +80,13 @@ class ModeSampler(Solver):
             chains=chains,
             draws=draws,
             first_noise=jnp.where(afresh, noise, state.first_noise),
-            modes=state.modes + share * (chains.on.sum(0).mean(dtype=real) - state.modes),
+            modes=state.modes + share * (_clear_modes(chains, data).mean(dtype=real) - state.modes),
             key=key,
         )
 
     def change(self, previous: State, state: State) -> Array:
         """A few draws with no mode in them are no sign of convergence."""
-        waiting = (state.modes == 0) & (state.draws < _PATIENCE)
+        waiting = ~state.signal.any() & (state.draws < _PATIENCE)
         return jnp.where(waiting, 1, super().change(previous, state))
 
     @property
@@ -96,6 +99,12 @@ class ModeSampler(Solver):
 
     def rank_of(self, state: State) -> Array:
         return jnp.round(state.modes).astype(jnp.int32)
+
+
+def _clear_modes(chains: Chains, data: Observations) -> Array:
+    """How many modes of each chain are higher than the highest peak of noise is expected to be."""
+    peak = chains.noise * math.log(math.prod(data.shape)) / data.count
+    return (power(chains.amplitudes).sum((2, 3)) > jnp.maximum(peak, _NEGLIGIBLE)).sum(0)
 
 
 @with_rule

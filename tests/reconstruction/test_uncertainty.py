@@ -5,6 +5,7 @@ import pytest
 
 import jaxhankel as jh
 from benchmarks.numpy_baseline import problem
+from benchmarks.reconstruct.heavy_noise import decibels, noisy_lines
 from benchmarks.reconstruct.synthetic import white
 from jaxhankel.reconstruction.uncertainty import needed_multiple, smooth_on_grid
 
@@ -64,3 +65,34 @@ def test_a_plane_is_interpolated_exactly(shape):
         return np.tensordot(np.arange(1.0, len(shape) + 1), times, 1)
 
     np.testing.assert_allclose(smooth_on_grid(plane, shape), plane(np.indices(shape)))
+
+
+def test_modes_in_doubt_are_averaged_over_and_their_errors_hold():
+    problems = [noisy_lines(64, 56, 6, 0, seed) for seed in range(2)]
+    results = [jh.reconstruct(y, mask, denoise=True) for _, y, mask in problems]
+    assert {result.method for result in results} == {"sampler"}
+    assert decibels(np.array([r.signal for r in results]), np.array([p[0] for p in problems])) < -4
+    for result, (x, _, mask) in zip(results, problems, strict=True):
+        assert score(result, x, mask) == pytest.approx(1, abs=0.4)
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_band_holds_past_the_end_of_part_of_a_slow_cycle(seed):
+    t = np.arange(140)
+    y = 30 + 3 * np.cos(0.6 * t) + 2 * np.sin(t / 35 + 0.5) + 0.02 * white(seed, 140).real
+    assert 0.1 < score(jh.reconstruct(y, t < 70), y, t >= 70) < 2
+
+
+@pytest.mark.parametrize(("step", "period"), [(1, 24.001), (0.01, 12.00001), (0.25, 145 / 3)])
+def test_a_rounded_tone_is_not_called_exact(step, period):
+    t = np.arange(300)
+    y = step * np.round(1.7 * np.sin(2 * np.pi * t / period + 1) / step)
+    result = jh.reconstruct(y, t < 250)
+    rounding = step / np.sqrt(12)
+    assert result.standard_error[250:].min() > 0.7 * rounding
+    assert result.estimated_error > rounding / 3 and result.noise > rounding / 2
+
+
+def test_whole_numbers_that_repeat_are_still_exact():
+    result = jh.reconstruct(np.resize([3, 1, -2, 5], 60), np.arange(60) < 50)
+    assert result.estimated_error < 1e-6 and result.standard_error.max() < 1e-6

@@ -1,6 +1,7 @@
 """The posterior over modes on the host: when it is worth sampling, and what its draws say."""
 
 import math
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,9 @@ from jaxhankel.estimation.model.observations import Observations
 
 # With this few real numbers and this share of the power left over, a weak mode may lie hidden.
 _SHORT, _NOISY = 128, 0.05
-_SPARE_SLOTS, _FEWEST_SLOTS = 6, 12
-_SWEEPS, _HASTY_SWEEPS = 80, 16  # the first fifth of them are discarded
+# Slots are added, at the start and whenever this share of them is in use before draws are kept.
+_SPARE_SLOTS, _FEWEST_SLOTS, _FULL = 6, 12, 0.75
+_SWEEPS, _HASTY_SWEEPS = 80, 16  # the first quarter of them are discarded
 # Chains share the cost of a NumPy call until they hold this many frequencies between them.
 _MOST_CHAINS, _FREQUENCIES_AT_ONCE = 8, 2**12
 _MOST_WORK = 2**18  # slots × frequencies × signals: a few seconds in all
@@ -36,17 +38,10 @@ class Posterior(NamedTuple):
 
     def moments(self, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the variance of the signals at these (d, k) times, each (g, c, k)."""
-        *slots, strength, noise = self.draws
-        each = np.concatenate(
-            [
-                sampler.signals(
-                    Chains(*(x[:, k : k + _MOST_CHAINS] for x in slots), strength, noise),
-                    self.data,
-                    times,
-                )
-                for k in range(0, len(noise), _MOST_CHAINS)
-            ]
-        )
+        # One slot at a time, for memory's sake.
+        rows = range(len(self.draws.on))
+        slots = (sampler.with_slots(self.draws, itemgetter([k])) for k in rows)
+        each = np.asarray(sum(sampler.signals(slot, self.data, times) for slot in slots))
         return each.mean(0), each.var(0)
 
     def probability(self, exponents: np.ndarray) -> np.ndarray:
@@ -92,7 +87,11 @@ class Posterior(NamedTuple):
 
 def in_doubt(fit: Fit, data: Observations) -> bool:
     """Whether the fit may have a mode too many or too few, and sampling is affordable."""
-    work = _slots(fit) * math.prod(peaks.fine_shape(data.shape)) * data.signals
+    work = (
+        (len(fit.exponents) + _FEWEST_SLOTS)
+        * math.prod(peaks.fine_shape(data.shape))
+        * data.signals
+    )
     if evidence.is_exact(fit, data) or work > _MOST_WORK or data.colour is not None:
         return False
     hidden = evidence.is_poor(fit) or (data.freedom <= _SHORT and fit.misfit > _NOISY)
@@ -110,32 +109,36 @@ def sample_modes(
     hasty: bool = False,
 ) -> Posterior:
     """Sample from a fit onwards, with at most `rank` exponentials. `hasty` takes fewer draws."""
-    found = len(start.exponents)
-    slots = _slots(start) if rank is None else max(found, rank // (1 + data.real), 1)
-    frequencies = math.prod(peaks.fine_shape(data.shape)) * data.signals
-    count = min(max(_FREQUENCIES_AT_ONCE // frequencies, 1), _MOST_CHAINS)
-    chains = sampler.empty_chains(min(slots, _slots(start)), count, data)
+    found, size = len(start.exponents), math.prod(peaks.fine_shape(data.shape)) * data.signals
+    most = _MOST_WORK // size if rank is None else max(rank // (1 + data.real), 1)
+    count = min(max(_FREQUENCIES_AT_ONCE // size, 1), _MOST_CHAINS)
 
-    exponents = start.exponents
-    decays = damped * np.maximum(-exponents.real, 0) * data.shape
-    turned = np.exp(-1j * (exponents.imag * anchors(exponents, data.shape)).sum(1))
-    amplitudes = np.moveaxis(start.amplitudes * turned / sampler.gains_of(decays), -1, 0)
-    widths = np.where(decays > 0, np.log1p(decays), -1.0)
-    for field, values in zip(
-        chains, (np.ones(found), exponents.imag, widths, amplitudes), strict=False
-    ):
-        field[:found] = values[:, None]
+    def widened(chains: Chains, extra: int) -> Chains:
+        spare = sampler.empty_chains(max(min(extra, most - len(chains.on)), 0), count, data)
+        return sampler.with_slots(chains, lambda *both: np.concatenate(both), spare)
 
-    sweeps, draws = _HASTY_SWEEPS if hasty else _SWEEPS, []
-    for _ in range(sweeps):
+    chains = widened(_chains_at(start, data, count), max(_SPARE_SLOTS, _FEWEST_SLOTS - found))
+    burn_in, draws = (_HASTY_SWEEPS if hasty else _SWEEPS) // 4, []
+    for turn in range(4 * burn_in):
         chains = sampler.sweep(chains, data, damped, rng.random)
-        draws.append(chains)
-    fields = zip(*draws[sweeps // 5 :], strict=True)
+        if turn >= burn_in:
+            draws.append(chains)
+        elif turn and chains.on.mean() > _FULL:
+            chains = widened(chains, _SPARE_SLOTS)
+    fields = zip(*draws, strict=True)
     return Posterior(Chains(*(np.concatenate(x, min(x[0].ndim - 1, 1)) for x in fields)), data)
 
 
-def _slots(fit: Fit) -> int:
-    return max(len(fit.exponents) + _SPARE_SLOTS, _FEWEST_SLOTS)
+def _chains_at(fit: Fit, data: Observations, count: int) -> Chains:
+    """Chains that hold a fit's modes, with any growth taken out."""
+    exponents, chains = fit.exponents, sampler.empty_chains(len(fit.exponents), count, data)
+    decays = np.maximum(-exponents.real, 0) * data.shape
+    turned = np.exp(-1j * (exponents.imag * anchors(exponents, data.shape)).sum(1))
+    amplitudes = np.moveaxis(fit.amplitudes * turned / sampler.gains_of(decays), -1, 0)
+    chains.on[:], chains.frequencies[:] = True, exponents.imag[:, None]
+    chains.widths[:] = np.where(decays > 0, np.log1p(decays), -1)[:, None]
+    chains.amplitudes[:], chains.noise[:] = amplitudes[:, None], evidence.noise_variance(fit, data)
+    return chains
 
 
 def _wrapped(angles: np.ndarray) -> np.ndarray:

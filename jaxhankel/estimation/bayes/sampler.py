@@ -12,9 +12,10 @@ strength and width, and the noise are all drawn too. A sweep takes each slot in 
 Arrays have an axis of slots and then one of C independent chains.
 """
 
+import functools
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,6 +34,11 @@ _TAIL = 4
 # The usual strength is gamma of this shape, about this share of the samples' power. The shape
 # keeps it from falling to where modes cost nothing, and pure noise is full of them.
 _STRENGTH_SHAPE, _STRENGTH = 3, 0.15
+# Power past this many times the noise's has no say in it, or a large offset would hide weak modes.
+_OUTSIZE = 10
+# Noise that would fall under the first share at once falls only to the second. The modes then have
+# time to close in, where spare slots would otherwise make up for their errors and lock them there.
+_PLUNGE, _COOLING = 0.7, 0.88
 # A width is normal about the usual one, whose own mean and deviation these are. It stands for
 # exp(width) − 1 e-folds over the record, or for none if it is negative, as it mostly is.
 _WIDTH, _WIDTH_DEVIATION = -1.5, 2.0
@@ -53,6 +59,11 @@ class Chains(NamedTuple):
     noise: Array  # (C,), a variance
 
 
+def with_slots(chains: Chains, change: Callable[..., Array], *others: Chains) -> Chains:
+    """With each array that has an axis of slots changed, given the others' like it."""
+    return Chains._make([*map(change, chains[:-2], *others), *chains[-2:]])
+
+
 def empty_chains(slots: int, chains: int, data: Observations) -> Chains:
     xp, real = data.values.__array_namespace__(), data.root_weights.dtype
     places, one = xp.zeros((slots, chains, len(data.shape)), real), xp.ones(chains, real)
@@ -62,64 +73,83 @@ def empty_chains(slots: int, chains: int, data: Observations) -> Chains:
     )
 
 
+class _Turn(NamedTuple):
+    """All that a slot's turn needs but the residual, made for every slot at once."""
+
+    wave: Array  # what the slot adds to the samples now
+    carrier: Array  # its atom at its offset from the grid of frequencies
+    offsets: Array  # (2, C, d): that offset, and the same after the proposed step
+    widths: Array  # (2, C, d), likewise
+    variance: Array  # of its amplitudes, a priori
+    chance: Array  # a uniform draw, which picks the frequency
+    hurdle: Array  # the gain in log likelihood at which the step is accepted
+    normal: Array  # unit complex draws for the amplitudes
+
+
 def sweep(chains: Chains, data: Observations, damped: bool, uniform: Uniform) -> Chains:
     """Draw every unknown once, given the others."""
-    xp, fine = chains.noise.__array_namespace__(), peaks.fine_shape(data.shape)
-    on, (slots, count) = chains.on, chains.on.shape
+    xp, shape = chains.noise.__array_namespace__(), chains.widths.shape
     waves = _waves(chains.amplitudes, _weighted(chains.frequencies, chains.widths, data), data)
     residual = data.values - waves.sum(0)
     noise, log_odds, strength, usual, variances = _shared(chains, residual, data, uniform)
 
-    def evidence(overlaps: Array, atoms: Array, mirror: Array, variance: Array) -> Any:
-        norms = power(atoms).sum(-1, keepdims=True)
-        return _amplitude_posterior(overlaps, norms, mirror, variance, noise, data.real)
-
-    def update(residual: Array, slot: tuple[Array, ...]) -> tuple[Array, tuple[Array, ...]]:
-        wave, offset, combs, steps, widths, variance, toll, chance, scatter = slot
-        residual = residual + wave
-
-        spectra = _spectra(residual * combs.conj(), data, fine)
-        doubled = data._replace(times=2 * data.times)
-        mirror = _spectra(combs.conj() ** 2, doubled, fine) if data.real else 0
-        gains = evidence(spectra, combs, mirror, variance)[0] + log_odds[:, None]
-        index = _choose(gains - math.log(math.prod(fine)), chance)
-        on = index < math.prod(fine)
-
-        on_grid = peaks.exponent_at(index * on, 0.0, data.shape, fine).imag.astype(offset.dtype)
-        pair = on_grid + offset + steps  # where it is, and where it might step to
-        atoms = _weighted(pair, widths, data)
-        overlaps = (residual * atoms.conj()).sum(-1, keepdims=True)
-        mirror = (atoms.conj() ** 2).sum(-1, keepdims=True) if data.real else 0
-        gains, draw = evidence(overlaps, atoms, mirror, variance)
-        moves = gains[1, :, 0] - gains[0, :, 0] > toll
-
-        def kept(both: Array) -> Array:
-            return xp.where(moves.reshape(-1, *[1] * (both.ndim - 2)), both[1], both[0])
-
-        amplitudes = kept(draw(scatter[..., None]))[..., 0] * on[:, None, None]
-        residual = residual - _waves(amplitudes, kept(atoms), data)
-        return residual, (on, kept(pair), kept(widths), amplitudes)
-
-    # A slot that is off has its mode from the prior.
-    bins = 2 * np.pi / np.asarray(fine, noise.dtype)
-    shape, held = chains.widths.shape, on[..., None]
-    offsets = xp.where(held, chains.frequencies % bins, bins * uniform(shape))
-    width = damped * xp.where(held, chains.widths, usual + _normal(uniform, shape).real)
-    steps, stepped = _proposals(width, variances / noise, data, damped, uniform)
-    chances = uniform((2, slots, count))
-    tolls = xp.log1p(-chances[0]) + ((stepped - usual) ** 2 - (width - usual) ** 2).sum(-1) / 2
-    each = (
+    # A slot that is off takes its mode from the prior.
+    on, bins = (
+        chains.on[..., None],
+        2 * np.pi / np.asarray(peaks.fine_shape(data.shape), noise.dtype),
+    )
+    offsets = xp.where(on, chains.frequencies % bins, bins * uniform(shape))
+    widths = damped * xp.where(on, chains.widths, usual + _normal(uniform, shape).real)
+    steps, stepped = _proposals(widths, variances / noise, data, damped, uniform)
+    chances = uniform((2, *chains.on.shape))
+    turns = _Turn(
         waves,
-        offsets,
-        _weighted(offsets, width, data),
-        xp.stack([0 * steps, steps], 1),
-        xp.stack([width, stepped], 1),
+        _weighted(offsets, widths, data),
+        xp.stack([offsets, offsets + steps], 1),
+        xp.stack([widths, stepped], 1),
         variances,
-        tolls,
-        chances[1],
+        chances[0],
+        xp.log1p(-chances[1]) + ((stepped - usual) ** 2 - (widths - usual) ** 2).sum(-1) / 2,
         _normal(uniform, chains.amplitudes.shape) / math.sqrt(2),
     )
-    return Chains(*_scan(update, residual, each), strength, noise)
+    take_turn = functools.partial(_take_turn, noise=noise, log_odds=log_odds, data=data)
+    return Chains._make([*_scan(take_turn, residual, turns), strength, noise])
+
+
+def _take_turn(
+    residual: Array, turn: _Turn, noise: Array, log_odds: Array, data: Observations
+) -> tuple[Array, tuple[Array, ...]]:
+    """Draw one slot afresh. Returns the residual, and the slot's fields of `Chains`."""
+    xp, fine = noise.__array_namespace__(), peaks.fine_shape(data.shape)
+    residual, size = residual + turn.wave, math.prod(fine)
+
+    def posterior(atoms: Array, total: Callable[[Array, int], Array]) -> tuple[Array, Callable]:
+        overlaps, norms = total(residual * atoms.conj(), 1), power(atoms).sum(-1, keepdims=True)
+        mirror = total(atoms.conj() ** 2, 2) if data.real else 0
+        return _amplitude_posterior(overlaps, norms, mirror, turn.variance, noise, data.real)
+
+    def at_every_frequency(values: Array, harmonic: int) -> Array:
+        rows, times = values.reshape(len(values), -1, values.shape[-1]), harmonic * data.times
+        return peaks.transform(rows, data._replace(times=times), fine).reshape(
+            *values.shape[:-1], -1
+        )
+
+    gains, _ = posterior(turn.carrier, at_every_frequency)
+    index = _choose(gains + log_odds[:, None] - math.log(size), turn.chance)
+    on = index < size
+    on_grid = peaks.exponent_at(index * on, 0.0, data.shape, fine).imag.astype(noise.dtype)
+    frequencies = on_grid + turn.offsets
+
+    atoms = _weighted(frequencies, turn.widths, data)
+    (here, there), draw = posterior(atoms, lambda values, _: values.sum(-1, keepdims=True))
+    accepted = (there - here)[:, 0] > turn.hurdle
+
+    def kept(both: Array) -> Array:
+        return xp.where(accepted.reshape(-1, *[1] * (both.ndim - 2)), both[1], both[0])
+
+    amplitudes = kept(draw(turn.normal[..., None]))[..., 0] * on[:, None, None]
+    slot = on, kept(frequencies), kept(turn.widths), amplitudes
+    return residual - _waves(amplitudes, kept(atoms), data), slot
 
 
 def signals(chains: Chains, data: Observations, times: Array) -> Array:
@@ -144,18 +174,21 @@ def _shared(chains: Chains, residual: Array, data: Observations, uniform: Unifor
     xp, (slots, _) = residual.__array_namespace__(), chains.on.shape
     on = chains.on.astype(chains.noise.dtype)
     used, energies = on.sum(0), power(chains.amplitudes).sum((2, 3))
+    usual_modes = on * (energies < _OUTSIZE * chains.noise * data.signals)
     shapes = [
         data.freedom / 2 + 0 * used,
         1 + used,
         1 + slots - used,
-        _STRENGTH_SHAPE + _TAIL * used,
+        _STRENGTH_SHAPE + _TAIL * usual_modes.sum(0),
     ]
     of_noise, of_on, of_off, of_strength = _gamma(uniform, xp.stack(shapes))
     before, after = _gamma(uniform, xp.stack([_TAIL + on * data.signals] * 2))
 
     noise = power(residual).sum((1, 2, 3)) / (1 + data.real) / of_noise + data.tolerance**2
-    precisions = on * before / (_TAIL * chains.strength + energies)
-    strength = of_strength / (_STRENGTH_SHAPE / _STRENGTH + _TAIL * precisions.sum(0))
+    noise = xp.where(noise < _PLUNGE * chains.noise, _COOLING * chains.noise, noise)
+    precisions = usual_modes * before / (_TAIL * chains.strength + energies)
+    expected = _STRENGTH * xp.minimum(_OUTSIZE * noise, 1)
+    strength = of_strength / (_STRENGTH_SHAPE / expected + _TAIL * precisions.sum(0))
     precision = used[:, None] + _WIDTH_DEVIATION**-2
     usual = ((on[..., None] * chains.widths).sum(0) + _WIDTH / _WIDTH_DEVIATION**2) / precision
     usual += _normal(uniform, usual.shape).real / xp.sqrt(precision)
@@ -167,10 +200,8 @@ def _proposals(
 ) -> tuple[Array, Array]:
     """Steps in frequency and new widths, as likely back as forth. `ratios` is power over noise."""
     xp = widths.__array_namespace__()
-    reach, leap = uniform((2, *widths.shape))
-    # Mostly near a standard error. But a misplaced mode may have made all of the noise, and is
-    # then as many standard errors off as the root of the number of samples.
-    size = _STEP * (data.count * data.signals) ** ((reach**2 - 1) / 2) / xp.sqrt(ratios)[..., None]
+    leap = uniform(widths.shape)
+    size = _STEP / xp.sqrt(data.count * data.signals * ratios)[..., None]
     normal = _normal(uniform, widths.shape)
     stepped = widths + damped * normal.real * xp.where(leap < _LEAP_SHARE, 1, size / 2)
     breadth = xp.sqrt((1 + decays_of(widths, data.shape)) * (1 + decays_of(stepped, data.shape)))
@@ -228,11 +259,6 @@ def _waves(amplitudes: Array, atoms: Array, data: Observations) -> Array:
     return waves.real if data.real else waves
 
 
-def _spectra(values: Array, data: Observations, fine: tuple[int, ...]) -> Array:
-    spectra = peaks.transform(values.reshape(len(values), -1, values.shape[-1]), data, fine)
-    return spectra.reshape(*values.shape[:-1], -1)
-
-
 def _normal(uniform: Uniform, shape: tuple[int, ...]) -> Array:
     """Box and Muller's pair of standard normal draws, as one complex number."""
     radius, angle = uniform((2, *shape))
@@ -247,11 +273,11 @@ def _gamma(uniform: Uniform, shapes: Array) -> Array:
     return shapes * root.clip(spread / 2) ** 3
 
 
-def _scan(update: Callable, carry: Array, rows: tuple[Array, ...]) -> list[Array]:
+def _scan(update: Callable, carry: Array, rows: _Turn) -> list[Array]:
     if not isinstance(carry, np.ndarray):
         return control.scan(update, carry, rows)[1]
     results = []
     for row in zip(*rows, strict=True):
-        carry, result = update(carry, row)
+        carry, result = update(carry, _Turn(*row))
         results.append(result)
     return [np.stack(each) for each in zip(*results, strict=True)]

@@ -9,7 +9,7 @@ from jaxhankel.reconstruction.uncertainty import relative_miss
 
 
 def fill_by_kriging(case: Case) -> Outcome | None:
-    """Declines if the background is white, or if modes in white noise describe the samples better."""
+    """Declines if the background is white, or if modes in white noise do better."""
     if not (kriged := krige(case.samples, case.rank, description_length(case.fit, case.data))):
         return None
     mean, errors, noise, rank = kriged

@@ -12,7 +12,7 @@ from jaxhankel.reconstruction.result import Outcome
 
 # Where no mode stands out, a mean under this share of the samples' RMS is taken for nothing.
 _NEGLIGIBLE = 0.1
-_MOST_LEVERAGE = 0.9  # it is below 1 for a linear fit, and the draws only estimate it
+_MOST_LEVERAGE = 0.75  # past it a mode comes and goes with the sample, and the mean is not linear
 
 
 def fill_by_sampling(case: Case) -> Outcome:
@@ -35,4 +35,4 @@ def fill_by_sampling(case: Case) -> Outcome:
         trial[points_of(fold, seen)] = left_out[fold]
     at_folds = (inflation * variance[seen])[np.concatenate([np.zeros(0, int), *holdout.folds])]
     tried = Tried("sampler", rank, posterior.noise, mean, variance, holdout, trials, at_folds)
-    return judged(tried, case)
+    return judged(tried._replace(disagreement=variance), case)

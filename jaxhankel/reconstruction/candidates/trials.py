@@ -28,7 +28,9 @@ class Tried(NamedTuple):
     holdout: Holdout
     trials: list[np.ndarray]  # one a fold
     trial_variance: np.ndarray  # the same as `variance`, of each trial at its own fold
-    disagreement: np.ndarray | float = 0.0  # the variance among the methods of a blend
+    disagreement: np.ndarray | float = (
+        0.0  # the variance among a blend's methods or a sampler's draws
+    )
 
 
 def judged(tried: Tried, case: Case) -> Outcome:
@@ -38,10 +40,10 @@ def judged(tried: Tried, case: Case) -> Outcome:
     # Where no sample is near, only disagreement shows how unsure the fill is.
     spread = sum(abs(trial - model) ** 2 for trial in tried.trials) / max(len(tried.trials), 1)
     spread = np.broadcast_to(spread + tried.disagreement, model.shape)
-    variance, error = np.ones(model.shape), 1.0
+    variance, error = np.ones_like(spread), 1.0
     if holdout.folds:
         error = _relative_error(tried, misses, spread, case)
-        variance = np.mean(abs(misses) ** 2) if case.exact else _calibrated(tried, misses, case)
+        variance = _calibrated(tried, misses, case)
     errors = np.sqrt(np.maximum(variance, spread) + tried.noise * ~samples.seen)
     noise, warnings = math.sqrt(tried.noise), _warnings(tried, error, case)
     damped = bool(case.fit.damped)
@@ -54,6 +56,8 @@ def spare_numbers(case: Case) -> int:
 
 
 def _calibrated(tried: Tried, misses: np.ndarray, case: Case) -> np.ndarray:
+    if case.exact:
+        return np.full(tried.model.shape, np.mean(abs(misses) ** 2))
     weights = case.data.root_weights[0, np.concatenate(tried.holdout.folds)] ** 2
     expected = tried.noise / weights + tried.trial_variance
     return (1 + needed_multiple(misses, expected, tried.trial_variance)) * tried.variance
