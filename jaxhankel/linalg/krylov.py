@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.linalg.numerics import divide, epsilon, over_real, relative_norm
+from jaxhankel.linalg.numerics import divide, epsilon, over_real, real_dot, relative_norm
 from jaxhankel.support import control
 
 
@@ -29,7 +29,7 @@ def bicgstab(
     b = over_real(b, jnp.where(size > 0, size, 1))
 
     def relative(vector: Array) -> Array:
-        return relative_norm(_dot(vector, vector), _dot(b, b))
+        return relative_norm(real_dot(vector, vector), real_dot(b, b))
 
     def improve(old: _Iterate) -> _Iterate:
         """Conjugate and steepest steps take turns, so that `apply` is compiled once."""
@@ -37,9 +37,9 @@ def bicgstab(
         move = jnp.where(conjugate, old.direction, old.residual)
         image = apply(move)
         against = jnp.where(conjugate, b, image)  # what the new residual is orthogonal to
-        step = divide(_dot(against, old.residual), _dot(against, image))
+        step = divide(real_dot(against, old.residual), real_dot(against, image))
         residual = old.residual - step * image
-        carried = divide(_dot(b, residual), step * _dot(b, old.image))
+        carried = divide(real_dot(b, residual), step * real_dot(b, old.image))
         direction = jnp.where(
             conjugate, move, residual + carried * (old.direction - step * old.image)
         )
@@ -52,7 +52,3 @@ def bicgstab(
     last = control.while_loop(goes_on, improve, first)
     # The updated residual goes on falling where rounding stops the true one.
     return size * last.solution, relative(last.residual) + epsilon(size) * relative(last.solution)
-
-
-def _dot(a: Array, b: Array) -> Array:
-    return jnp.sum(a.real * b.real + a.imag * b.imag)

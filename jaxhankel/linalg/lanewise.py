@@ -16,9 +16,10 @@ import jax
 from jax import Array, lax
 from jax.experimental.custom_partitioning import custom_partitioning
 from jax.extend.core import Primitive
-from jax.interpreters import ad, batching, mlir
+from jax.interpreters import ad, mlir
 from jax.sharding import AbstractMesh, NamedSharding, PartitionSpec
 
+from jaxhankel.support.rules import register_batching
 from jaxhankel.support.settings import own_settings
 
 _GPUS = ("cuda", "rocm")
@@ -30,16 +31,21 @@ class Kernel:
 
     A `linear` kernel is a DFT: it is its own transpose, and takes leading axes by itself. Any other
     has no derivative until its caller gives it one. `on_gpu` stands in for a function that a GPU
-    would run as one call a lane.
+    would run as one call a lane, and `on_tpu` for one that a TPU would unroll into megabytes.
     """
 
     function: Callable[[Array], tuple[Array, ...]]
     axes: int
     linear: bool = False
     on_gpu: Callable[[Array], tuple[Array, ...]] | None = None
+    on_tpu: Callable[[Array], tuple[Array, ...]] | None = None
 
     def __call__(self, x: Array) -> list[Array]:
         return _call.bind(x, kernel=self)
+
+    def form_for(self, platform: str | None) -> Callable[[Array], tuple[Array, ...]]:
+        special = self.on_gpu if platform in _GPUS else self.on_tpu if platform == "tpu" else None
+        return special or self.function
 
 
 _call = Primitive("lanewise")
@@ -76,9 +82,8 @@ def _types(x: Any, *, kernel: Kernel) -> list[Any]:
     return [x.update(r.shape, r.dtype, weak_type=False, sharding=sharding) for r in results]
 
 
-def _batch(operands: tuple[Array], axes: tuple[int], *, kernel: Kernel) -> tuple[list, list]:
-    results = kernel(jax.numpy.moveaxis(operands[0], axes[0], 0))
-    return results, [0] * len(results)
+def _batch(operands: tuple[Array], axes: tuple[int], *, kernel: Kernel) -> list[Array]:
+    return kernel(jax.numpy.moveaxis(operands[0], axes[0], 0))
 
 
 def _jvp(primals: tuple[Array], tangents: tuple[Array], *, kernel: Kernel) -> tuple[list, list]:
@@ -93,7 +98,7 @@ def _transpose(cotangents: list[Array], _: Any, *, kernel: Kernel) -> list[Array
 
 @own_settings()
 def _on_one_device(kernel: Kernel, platform: str | None, x: Array) -> tuple[Array, ...]:
-    function = (kernel.on_gpu if platform in _GPUS else None) or kernel.function
+    function = kernel.form_for(platform)
     lanes, core = x.shape[: x.ndim - kernel.axes], x.shape[x.ndim - kernel.axes :]
     if kernel.linear or not lanes:
         return tuple(function(x))
@@ -131,14 +136,16 @@ def _lower(platform: str | None, context: Any, x: Any, *, kernel: Kernel) -> Any
     run: Any = functools.partial(_on_one_device, kernel, platform)
     devices = getattr(module.axis_context, "device_assignment", None) or ()
     has_lanes = context.avals_in[0].ndim > kernel.axes
-    # The partitioner calls back into Python, which an exported program cannot.
-    if len(devices) > 1 and has_lanes and not module.lowering_parameters.for_export:
+    # The partitioner calls back into Python, which an exported program cannot. A TPU's compiler
+    # refuses it for complex arrays, and splits that platform's forms by itself.
+    can_partition = platform != "tpu" and not module.lowering_parameters.for_export
+    if len(devices) > 1 and has_lanes and can_partition:
         run = functools.partial(_on_each_device, kernel, run)
     return mlir.lower_fun(run, multiple_results=True)(context, x)
 
 
-batching.primitive_batchers[_call] = _batch
+register_batching(_call, _batch)
 ad.primitive_jvps[_call] = _jvp
 ad.primitive_transposes[_call] = _transpose
-for _platform in (None, "cpu", *_GPUS):
+for _platform in (None, "cpu", "tpu", *_GPUS):
     mlir.register_lowering(_call, functools.partial(_lower, _platform), platform=_platform)

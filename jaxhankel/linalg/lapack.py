@@ -6,9 +6,13 @@ Use these in place of `jnp.linalg`, whose batched calls can deadlock a CPU.
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jaxhankel.linalg import elimination
 from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support.rules import with_rule
+
+# Row operations pass over the whole matrix for each row, so a larger one needs the library's blocks.
+_LARGEST_ELIMINATED = 32
 
 
 def thin_svd(matrix: Array) -> tuple[Array, ...]:
@@ -25,36 +29,29 @@ def thin_svd(matrix: Array) -> tuple[Array, ...]:
     return lax.platform_dependent(matrix, cpu=with_second_try, default=lambda m: by(None, m))
 
 
-_svd = Kernel(thin_svd, 2)
-_cholesky = Kernel(lambda m: (jnp.linalg.cholesky(m),), 2)
-_eigh = Kernel(lambda m: tuple(jnp.linalg.eigh(m)), 2)
-_solve = Kernel(lambda m: (jnp.linalg.solve(m[:, : len(m)], m[:, len(m) :]),), 2)
-
-
 def _factor_and_invert(gram: Array) -> tuple[Array, Array]:
     lower = lax.linalg.cholesky(gram, symmetrize_input=False)
     identity = jnp.eye(len(gram), dtype=gram.dtype)
     return lower, lax.linalg.triangular_solve(lower, identity, left_side=True, lower=True)
 
 
-_cholesky_and_inverse = Kernel(_factor_and_invert, 2)
+def _factor_and_invert_on_tpu(gram: Array) -> tuple[Array, Array]:
+    small = len(gram) <= _LARGEST_ELIMINATED
+    return (elimination.cholesky_and_inverse if small else _factor_and_invert)(gram)
 
 
-def svd(matrix: Array) -> list[Array]:
-    """U, σ and V*, thin. It has no derivative."""
-    return _svd(matrix)
+def _solve_by_rows(joined: Array) -> tuple[Array]:
+    return (elimination.solve(joined),)
 
 
-@with_rule
-def singular_values(matrix: Array) -> Array:
-    """σ, falling. It has a first derivative only."""
-    return svd(matrix)[1]
-
-
-@singular_values.defjvp
-def _singular_values_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    left, values, right = svd(*primals)
-    return values, (left.conj() * matmul(*tangents, right.conj().T)).sum(0).real
+_cholesky_and_inverse = Kernel(_factor_and_invert, 2, on_tpu=_factor_and_invert_on_tpu)
+_cholesky = Kernel(
+    lambda m: (jnp.linalg.cholesky(m),), 2, on_tpu=lambda m: _factor_and_invert_on_tpu(m)[:1]
+)
+_eigh = Kernel(lambda m: tuple(jnp.linalg.eigh(m)), 2)
+_solve = Kernel(
+    lambda m: (jnp.linalg.solve(m[:, : len(m)], m[:, len(m) :]),), 2, on_tpu=_solve_by_rows
+)
 
 
 def cholesky(gram: Array) -> Array:

@@ -18,6 +18,11 @@ def power(x: Array) -> Array:
     return x.real**2 + x.imag**2 if jnp.iscomplexobj(x) else x**2
 
 
+def real_dot(a: Array, b: Array) -> Array:
+    """Re ⟨a, b⟩."""
+    return jnp.sum(a.real * b.real + a.imag * b.imag)
+
+
 def divide(a: ArrayLike, b: ArrayLike) -> Array:
     """a / b, and zero where b is zero."""
     return jnp.where(b == 0, 0, a / jnp.where(b == 0, 1, b))

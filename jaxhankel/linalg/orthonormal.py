@@ -9,9 +9,13 @@ from jaxhankel.linalg.tall import Columns, combine, inner, reject
 from jaxhankel.linalg.whitening import whiten_fully
 from jaxhankel.support.rules import with_rule
 
-# A GPU forms Householder's Q one lane at a time.
+
+def _by_cholesky(rows: Array) -> tuple[Array]:
+    return (whiten_fully(rows),)
+
+
 _basis = Kernel(
-    lambda rows: (jnp.linalg.qr(rows.T)[0].T,), 2, on_gpu=lambda rows: (whiten_fully(rows),)
+    lambda rows: (jnp.linalg.qr(rows.T)[0].T,), 2, on_gpu=_by_cholesky, on_tpu=_by_cholesky
 )
 
 

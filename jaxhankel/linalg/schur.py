@@ -1,8 +1,13 @@
 """Eigenvalues of small general matrices. JAX's `eig` and `schur` do not lower for every device."""
 
+import functools
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg.elimination import unitary_factor
+from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.numerics import epsilon, power
 from jaxhankel.linalg.tall import matmul
@@ -20,7 +25,7 @@ def schur_basis(matrix: Array) -> Array:
     return _schur_basis(matrix)[0]
 
 
-def _triangularize(matrix: Array) -> tuple[Array]:
+def _triangularize(qr: Callable[[Array], Array], matrix: Array) -> tuple[Array]:
     index, identity = jnp.arange(len(matrix)), jnp.eye(len(matrix), dtype=matrix.dtype)
     negligible = epsilon(matrix) ** 2 * power(matrix).sum()
 
@@ -29,17 +34,20 @@ def _triangularize(matrix: Array) -> tuple[Array]:
         left = jnp.where(index[:, None] > index, power(form), 0).sum(1)
         row = jnp.where(left > negligible, index, 0).max()
         # The corner entry, nudged off any point of symmetry between two eigenvalues.
-        nudge = 0.1 * jnp.sqrt(left[row]) * jnp.exp(1j * steps.astype(left.dtype))
+        nudge = 0.1 * jnp.sqrt(pick(left, row)) * jnp.exp(1j * steps.astype(left.dtype))
         block = (index[:, None] <= row) & (index <= row)
-        turn = jnp.linalg.qr(jnp.where(block, form - (form[row, row] + nudge) * identity, identity))
-        form = matmul(matmul(turn.Q.conj().T, form), turn.Q)
+        shift = pick((form * identity).sum(0), row) + nudge
+        turn = qr(jnp.where(block, form - shift * identity, identity))
+        form = matmul(matmul(turn.conj().T, form), turn)
         # Rounding must not bring back the rows that are done.
         form = jnp.where((index[:, None] > row) & (index[:, None] > index), 0, form)
-        return form, matmul(basis, turn.Q), jnp.where(row > 0, steps + 1, limit)
+        return form, matmul(basis, turn), jnp.where(row > 0, steps + 1, limit)
 
     limit = _MOST_STEPS_A_ROW * (len(matrix) - 1)
     start = matrix, identity, jnp.zeros((), jnp.int32)
     return (while_loop(lambda carry: carry[2] < limit, step, start)[1],)
 
 
-_schur_basis = Kernel(_triangularize, 2)
+_by_library = functools.partial(_triangularize, lambda matrix: jnp.linalg.qr(matrix).Q)
+_by_rows = functools.partial(_triangularize, unitary_factor)
+_schur_basis = Kernel(_by_library, 2, on_gpu=_by_rows, on_tpu=_by_rows)

@@ -33,7 +33,7 @@ def decompose(matrix: Array, count: int, symmetric: bool) -> tuple[tuple[Array, 
 @functools.cache
 def _kernel(count: int, symmetric: bool) -> Kernel:
     by_svd, by_eigh = (functools.partial(f, count, symmetric) for f in (_by_svd, _by_eigh))
-    return Kernel(by_svd, 2, on_gpu=by_eigh)
+    return Kernel(by_svd, 2, on_gpu=by_eigh, on_tpu=by_eigh)
 
 
 def _by_svd(count: int, symmetric: bool, matrix: Array) -> tuple[Array, ...]:
@@ -50,7 +50,7 @@ def _by_svd(count: int, symmetric: bool, matrix: Array) -> tuple[Array, ...]:
 
 
 def _by_eigh(count: int, symmetric: bool, matrix: Array) -> tuple[Array, ...]:
-    """The same from a Hermitian matrix with eigenvalues ±σ, since a GPU batches `eigh` alone."""
+    """The same from a Hermitian matrix with eigenvalues ±σ, which accelerators batch well."""
     rows, columns = matrix.shape
     if symmetric:
         blocks = [[matrix.real, matrix.imag], [matrix.imag, -matrix.real]]
@@ -63,6 +63,18 @@ def _by_eigh(count: int, symmetric: bool, matrix: Array) -> tuple[Array, ...]:
     sides = (lax.complex(a, b),) if symmetric else (a, b.conj())
     # Near σ = 0 a vector mixes with its twin at −σ, which spoils the sides' orthogonality.
     return jnp.maximum(values, 0), *(whiten_fully(side.T).T for side in sides)
+
+
+@with_rule
+def singular_values(matrix: Array) -> Array:
+    """σ, falling. It has a first derivative only."""
+    return decompose(matrix, min(matrix.shape), symmetric=False)[1]
+
+
+@singular_values.defjvp
+def _singular_values_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (a, b), values = decompose(primals[0], min(primals[0].shape), symmetric=False)
+    return values, (a.conj() * matmul(tangents[0], b.conj())).sum(0).real
 
 
 @with_rule

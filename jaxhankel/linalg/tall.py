@@ -1,19 +1,31 @@
 """Products of tall matrices.
 
 A tall matrix is stored as its columns, shape (r, *grid), so that the long axes are last. Complex
-products are done as one real block product, which XLA's CPU backend runs twice as fast.
+products are done as one real block product, which XLA's CPU backend runs twice as fast. On an
+accelerator a small product is a plain sum: it would leave a matrix unit nearly empty, while a sum
+runs along the lanes of a batch, fuses with its neighbours and compiles to a tenth of the code.
 """
 
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Complex
 
+from jaxhankel.support.platform import on_cpu
+
 Columns = Complex[Array, "r *grid"]
 _LARGEST_IN_LINE = 12
+# Past this many terms a TPU's matrix unit takes about half the cycles of a sum.
+_MOST_SUMMED_TERMS = 2**15
+
+
+def _is_summed(terms: int) -> bool:
+    return terms <= _MOST_SUMMED_TERMS and not on_cpu()
 
 
 def matmul(a: Array, b: Array) -> Array:
     """a @ b at full precision, which accelerators give only when asked."""
+    if max(a.ndim, b.ndim) <= 2 and _is_summed(a.size * b.size // max(len(b), 1)):
+        return (a * b).sum(-1) if b.ndim == 1 else (a[..., None] * b).sum(-2)
     return jnp.matmul(a, b, precision=lax.Precision.HIGHEST)
 
 
@@ -30,12 +42,17 @@ def _planes(columns: Columns) -> Array:
 def inner(a: Columns, b: Columns) -> Complex[Array, "r s"]:
     """A* B."""
     r, s = len(a), len(b)
+    if _is_summed(a.size * s):
+        return matmul(a.reshape(r, -1).conj(), b.reshape(s, -1).T)
     blocks = jnp.einsum("in,jn->ij", _planes(a), _planes(b), precision=lax.Precision.HIGHEST)
     return lax.complex(blocks[:r, :s] + blocks[r:, s:], blocks[:r, s:] - blocks[r:, :s])
 
 
 def combine(columns: Columns, coefficients: Complex[Array, "r s"]) -> Columns:
     """A M, for a tall A and a small M."""
+    if _is_summed(columns.size * coefficients.shape[1]):
+        flat = matmul(coefficients.T, columns.reshape(len(columns), -1))
+        return flat.reshape(-1, *columns.shape[1:])
     re, im = coefficients.real.T, coefficients.imag.T
     planes = matmul(jnp.block([[re, -im], [im, re]]), _planes(columns))
     return lax.complex(planes[: len(re)], planes[len(re) :]).reshape(-1, *columns.shape[1:])

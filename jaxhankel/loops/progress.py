@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg.indexing import put
 from jaxhankel.linalg.numerics import epsilon, with_precision
 from jaxhankel.loops.inputs import Prepared, is_traced
 from jaxhankel.loops.solution import Solution, Status
@@ -119,7 +120,7 @@ def advance(solver: Solver, samples: Samples, progress: Progress, stopping: Stop
         status,
         best_signal=jnp.where(better, state.signal, progress.best_signal),
         best_residual=jnp.where(better, residual, progress.best_residual),
-        history=history if history is None else history.at[iterations - 1].set(residual),
+        history=history if history is None else put(history, iterations - 1, residual),
     )
 
 

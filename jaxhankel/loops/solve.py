@@ -21,6 +21,7 @@ from jaxhankel.support import control
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.closures import with_open_closure
+from jaxhankel.support.platform import on_cpu
 from jaxhankel.support.settings import own_settings
 
 
@@ -70,7 +71,7 @@ def solve(
     options = {"mixed_precision": mixed_precision, "nan_is_error": jax.debug_nans.value}
     loop = functools.partial(_solve, history=length, **options)
     run = functools.partial(sharded_by_compiler, loop, solver, inputs, stopping, key)
-    if not solver.promotes or jax.default_backend() != "cpu":
+    if not solver.promotes or not on_cpu():
         return run()
     with single_threaded_blas():  # FIHT gives LAPACK only small matrices
         return jax.block_until_ready(run())

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxhankel.linalg.tall import Columns, matmul
+from jaxhankel.operators.antidiagonals import antidiagonal_sums
 
 _POINTS = 32
 # With fewer rows than this the FFT's error at the ends is small too.
@@ -27,7 +28,5 @@ def ends(side: Columns) -> Columns:
 def with_exact_ends(sums: Array, left: Columns, right: Columns) -> Array:
     """H* L for L = A Bᵀ, with its first and last points taken from the `ends` of A and B."""
     corners = matmul(left.transpose(1, 2, 0), right.swapaxes(0, 1))
-    # Padded, and read in rows one shorter, each row moves one place on: antidiagonals line up.
-    padded = jnp.pad(corners, ((0, 0), (0, 0), (0, _POINTS))).reshape(2, -1)
-    first, last = padded[:, :-_POINTS].reshape(2, _POINTS, -1).sum(1)
+    first, last = antidiagonal_sums(corners)
     return jnp.concatenate([first[:_POINTS], sums[_POINTS:-_POINTS], last[-_POINTS:]])

@@ -16,8 +16,9 @@ from jaxtyping import Complex
 from jaxhankel.linalg.fourier.padded import invert, transform
 from jaxhankel.linalg.numerics import Shape, over_real
 from jaxhankel.linalg.tall import Columns, scale
+from jaxhankel.operators import antidiagonals
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
-from jaxhankel.operators.factors import Factors, grid_shape, overlap_shape
+from jaxhankel.operators.factors import Factors, overlap_shape
 from jaxhankel.support.pytree import Pytree, static
 from jaxhankel.support.settings import own_settings
 
@@ -97,19 +98,13 @@ class Hankel(Pytree):
 
     def dense(self) -> Complex[Array, "n1 n2"]:
         """The matrix itself, for small signals."""
-        return self.signal.ravel()[_flat_indices(self.rows, self.columns)]
+        return antidiagonals.lay_out(self.signal, self.rows, self.columns)
 
 
 def hankel(signal: ArrayLike, pencil: Pencil = None) -> Hankel:
     """H x, matrix-free."""
     signal = jnp.asarray(signal)
     return Hankel(signal, *pencil_grids(signal.shape, pencil))
-
-
-def _flat_indices(rows: Shape, columns: Shape) -> np.ndarray:
-    shape = grid_shape(rows, columns)
-    i, j = (np.ravel_multi_index(tuple(np.indices(g)), shape).ravel() for g in (rows, columns))
-    return i[:, None] + j
 
 
 def antidiagonal_weights(shape: Shape, pencil: Pencil = None, dtype: DTypeLike = float) -> Array:
@@ -131,10 +126,10 @@ def hankel_adjoint(matrix: Factors | Array, shape: Shape = (), pencil: Pencil = 
         if not needs_exact_ends(left, right):
             return sums
         return with_exact_ends(sums, scale(ends(left), matrix.values), ends(right))
-    indices = _flat_indices(*pencil_grids(shape, pencil))
-    if indices.shape != matrix.shape:
-        raise ValueError(f"shape {shape} has a {indices.shape} Hankel matrix, not {matrix.shape}")
-    return jnp.zeros(math.prod(shape), matrix.dtype).at[indices].add(matrix).reshape(shape)
+    grids = pencil_grids(shape, pencil)
+    if (sides := tuple(map(math.prod, grids))) != matrix.shape:
+        raise ValueError(f"shape {shape} has a {sides} Hankel matrix, not {matrix.shape}")
+    return antidiagonals.add_up(jnp.asarray(matrix), *grids)
 
 
 @own_settings()

@@ -59,7 +59,7 @@ def converged_triplets(
     right = random_probes(matrix, rank, jax.random.key(0))
     if guess is not None:
         empty = power(guess).reshape(rank, -1).sum(1) == 0
-        right = right.at[:rank].set(guess + scale(right[:rank], empty))
+        right = jnp.concatenate([guess + scale(right[:rank], empty), right[rank:]])
     unit = _unit_norm(matrix)
     width, tolerance = len(right), epsilon(right) ** 0.75
 

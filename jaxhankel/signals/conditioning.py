@@ -7,9 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg import lapack
 from jaxhankel.linalg.numerics import Shape
 from jaxhankel.linalg.orthonormal import orthonormalize
+from jaxhankel.linalg.small import singular_values
 from jaxhankel.linalg.tall import inner, matmul
 from jaxhankel.operators.hankel import Pencil, pencil_grids
 from jaxhankel.signals.synthesis import as_shape, exponentials, per_axis
@@ -44,7 +44,7 @@ def conditioning(
         raise ValueError(f"{len(f)} modes are past the {sizes[0]} × {sizes[1]} Hankel matrix")
     sides = (exponentials(f, tau, grid) for grid in grids)
     left, right = (inner(orthonormalize(side), side) for side in sides)
-    smallest = jnp.stack([lapack.singular_values(side)[-1] for side in (left, right)])
-    values = lapack.singular_values(matmul(left * jnp.asarray(amplitudes), right.T))
+    smallest = jnp.stack([singular_values(side)[-1] for side in (left, right)])
+    values = singular_values(matmul(left * jnp.asarray(amplitudes), right.T))
     incoherence = (jnp.array(sizes) / smallest**2).max()
     return Conditioning(incoherence, math.prod(shape) / min(sizes), values[0] / values[-1])

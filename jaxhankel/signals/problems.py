@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg.indexing import tally
 from jaxhankel.linalg.numerics import Shape, divide, power, root
 from jaxhankel.signals.synthesis import as_shape, synthesize
 from jaxhankel.support.arguments import whole_number
@@ -153,7 +154,7 @@ def _mask(key: Array, n: int, samples: Array, draws: int | None) -> Array:
     if draws is None:
         return jax.random.permutation(key, n) < samples
     points = jax.random.randint(key, (draws,), 0, n)
-    return jnp.zeros(n, int).at[points].add(jnp.arange(draws) < samples)
+    return tally(n, points, (jnp.arange(draws) < samples).astype(int))
 
 
 @functools.partial(jax.jit, static_argnames="dimensions")

@@ -42,6 +42,19 @@ class with_rule:
         )
 
 
+def register_batching(primitive: Primitive, rule: Callable[..., list]) -> None:
+    """Give `vmap` a rule(operands, axes, **parameters), whose results all have the lanes first."""
+
+    def batch(_: Any, operands: tuple, axes: tuple, **parameters: Any) -> tuple[list, list]:
+        if all(axis is None for axis in axes):
+            results = primitive.bind(*operands, **parameters)
+            return results, [None] * len(results)
+        results = rule(operands, axes, **parameters)
+        return results, [0] * len(results)
+
+    batching.fancy_primitive_batchers[primitive] = batch
+
+
 @functools.partial(jax.jit, static_argnums=(0, 1, 2))  # a loop asks for its body's rules repeatedly
 def _flat_rule(rule: Rule, static: tuple, structure: Any, primals: list, tangents: list) -> tuple:
     results = rule(structure.unflatten(primals), structure.unflatten(tangents), **dict(static))
@@ -61,15 +74,15 @@ def _jvp(primals: tuple, tangents: tuple, *, count: int, rule: Rule) -> tuple[li
     return rule(list(primals[count:]), list(map(ad.instantiate_zeros, tangents[count:])))
 
 
-def _batch(operands: tuple, axes: tuple, *, count: int, rule: Rule) -> tuple[list, list]:
+def _batch(operands: tuple, axes: tuple, *, count: int, rule: Rule) -> list:
     # Every value is batched, since its derivative may be even where it is not.
     values = jax.vmap(functools.partial(_values, count=count, rule=rule), axes)(*operands)
     batched = jax.vmap(rule, (list(axes[count:]),) * 2)
-    return _attach.bind(*values, *operands[count:], count=count, rule=batched), [0] * count
+    return _attach.bind(*values, *operands[count:], count=count, rule=batched)
 
 
 _attach.def_impl(lambda *operands, **rest: list(map(jax.numpy.asarray, _values(*operands, **rest))))
 _attach.def_abstract_eval(_values)
 ad.primitive_jvps[_attach] = _jvp
-batching.primitive_batchers[_attach] = _batch
+register_batching(_attach, _batch)
 mlir.register_lowering(_attach, lambda _, *operands, **rest: _values(*operands, **rest))

@@ -38,7 +38,7 @@ def test_solve(platform, method, n):
 def test_the_wide_batch_step(platform):
     def step(ys, masks):
         solver, stopping = jh.FIHT(4), Stopping(1e-5, 0.0, 500)
-        fresh = lanes._begin(solver, Inputs(ys, masks), None, stopping, None)
+        fresh = lanes.begin_lanes(solver, Inputs(ys, masks), None, stopping, None)
         return lanes.step_lanes(solver, fresh, stopping, 56)[1].state.signal
 
     check_export(step, platform, 64, 127)

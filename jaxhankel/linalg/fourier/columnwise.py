@@ -7,7 +7,6 @@ unpadded. Each short axis is then one real product with a block of the DFT matri
 
 import math
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -16,6 +15,7 @@ from jaxhankel.linalg.fourier.padded import fast_shape, invert, transform
 from jaxhankel.linalg.numerics import Shape, after, in_turn
 from jaxhankel.linalg.tall import Columns, matmul
 from jaxhankel.support import control
+from jaxhankel.support.platform import on_cpu
 
 _FEWEST_POINTS = 2**16
 # Past this a product costs more than the FFT that it replaces.
@@ -25,7 +25,7 @@ _LONGEST_SHORT_AXIS = 64
 def suits(shape: Shape) -> bool:
     """Whether this way is the quicker for convolutions whose result has this shape."""
     large = len(shape) > 2 and math.prod(shape) >= _FEWEST_POINTS
-    return large and sorted(shape)[-2] <= _LONGEST_SHORT_AXIS and jax.default_backend() == "cpu"
+    return large and sorted(shape)[-2] <= _LONGEST_SHORT_AXIS and on_cpu()
 
 
 def convolve(left: Columns, right: Columns) -> Array:

@@ -1,11 +1,15 @@
 """FFTs of the last axes, which leave a sharded batch where it is: see `lanewise`."""
 
 import functools
+from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jaxhankel.linalg.lanewise import Kernel
+
+# A TPU's code for a transform grows with the data. This many points keep it busy, in under a megabyte.
+_POINTS_A_PASS, _MOST_PASSES = 2**18, 32
 
 
 def fft(x: Array, dimensions: int = 1) -> Array:
@@ -28,4 +32,18 @@ def _kernel(dimensions: int, inverse: bool) -> Kernel:
             x = (jnp.fft.ifftn if inverse else jnp.fft.fftn)(x, axes=axes[i : i + 3])
         return (x,)
 
-    return Kernel(transform, dimensions, linear=True)
+    in_passes = functools.partial(_in_passes, transform, dimensions)
+    return Kernel(transform, dimensions, linear=True, on_tpu=in_passes)
+
+
+def _in_passes(transform: Callable[[Array], tuple], dimensions: int, x: Array) -> tuple[Array]:
+    """The transform as a loop over a few equal shares of the columns."""
+    axis = x.ndim - dimensions - 1
+    most = min(x.size // _POINTS_A_PASS, _MOST_PASSES) if axis >= 0 else 0
+    passes = max((k for k in range(2, most + 1) if x.shape[axis] % k == 0), default=1)
+    if passes == 1:
+        return transform(x)
+    # The first axis may be sharded, and only interleaved shares leave some on every device.
+    sizes, place = ((-1, passes), 1) if axis == 0 else ((passes, -1), axis)
+    shares = jnp.moveaxis(x.reshape(*x.shape[:axis], *sizes, *x.shape[axis + 1 :]), place, 0)
+    return (jnp.moveaxis(lax.map(transform, shares)[0], 0, place).reshape(x.shape),)

@@ -5,13 +5,12 @@ k q + s of a transform of length N are the transform of length M of Σ_j x[t + j
 where ω = exp(−2πi / N). They stay in the order (s, q), since spectra only meet bin by bin.
 """
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxhankel.linalg.fourier.dft import fft, ifft
 from jaxhankel.linalg.numerics import resize
+from jaxhankel.support.platform import on_cpu
 
 _LONGEST_VECTORISED = 3600
 # Folding takes k/2 products a point, which past this cost what the short transforms save.
@@ -20,7 +19,7 @@ _FOLDS = (2, 4, 8)
 
 def fold_count(length: int) -> int:
     """k, the number of short transforms to make of one; 1 where that gains nothing."""
-    if length <= _LONGEST_VECTORISED or jax.default_backend() != "cpu":
+    if length <= _LONGEST_VECTORISED or not on_cpu():
         return 1
     return next((k for k in _FOLDS if length % k == 0 and length <= k * _LONGEST_VECTORISED), 1)
 
@@ -33,20 +32,18 @@ def _twiddles(length: int, folds: int, points: int, like: Array) -> np.ndarray:
     return table.reshape(folds, -1, short)
 
 
-def folded_fft(x: Array, length: int, folds: int) -> Array:
-    """The transform of the last axis, padded to `length`, with its bins in folded order."""
+def fold(x: Array, length: int, folds: int) -> Array:
+    """The last axis, padded to `length`, as `folds` rows whose transforms are its bins."""
     twiddles = _twiddles(length, folds, min(x.shape[-1], length), x)
     _, count, short = twiddles.shape
     blocks = resize(x, (count * short,)).reshape(*x.shape[:-1], 1, count, short)
-    folded = sum(blocks[..., j, :] * twiddles[:, j] for j in range(count))
-    return fft(jnp.asarray(folded)).reshape(*x.shape[:-1], length)
+    return jnp.asarray(sum(blocks[..., j, :] * twiddles[:, j] for j in range(count)))
 
 
-def folded_ifft(spectra: Array, points: int, folds: int) -> Array:
-    """The first `points` points of the inverse of `folded_fft`."""
-    *leading, length = spectra.shape
-    twiddles = _twiddles(length, folds, points, spectra).conj() / folds
-    parts = ifft(spectra.reshape(*leading, folds, -1))
+def unfold(parts: Array, points: int) -> Array:
+    """The first `points` points of the inverse of `fold`."""
+    *leading, folds, short = parts.shape
+    twiddles = _twiddles(folds * short, folds, points, parts).conj() / folds
     # As a reduction this is computed once. A chain of sums would be fused into every user.
     blocks = (parts[..., None, :] * twiddles).sum(-3)
     return blocks.reshape(*leading, -1)[..., :points]

@@ -3,8 +3,9 @@
 import scipy.fft
 from jax import Array
 
+from jaxhankel.linalg.fourier import tiled
 from jaxhankel.linalg.fourier.dft import fft, ifft
-from jaxhankel.linalg.fourier.folded import fold_count, folded_fft, folded_ifft
+from jaxhankel.linalg.fourier.folded import fold, fold_count, unfold
 from jaxhankel.linalg.numerics import Shape, resize
 
 # Longer ones are no faster than other smooth lengths: their rows evict each other from the cache.
@@ -27,12 +28,16 @@ def transform(x: Array, shape: Shape) -> Array:
     """The FFT of the trailing axes, padded for signals of this shape. Its bins may be reordered."""
     padded = fast_shape(shape)
     if len(shape) == 1 and (folds := fold_count(*padded)) > 1:
-        return folded_fft(x, padded[0], folds)
+        return fft(fold(x, padded[0], folds)).reshape(*x.shape[:-1], -1)
+    if tiled.suits(padded):
+        return tiled.tiled_fft(x, padded)
     return fft(resize(x, padded), len(shape))
 
 
 def invert(spectra: Array, shape: Shape) -> Array:
     """The inverse of `transform`, cropped to `shape`."""
     if len(shape) == 1 and (folds := fold_count(spectra.shape[-1])) > 1:
-        return folded_ifft(spectra, shape[0], folds)
+        return unfold(ifft(spectra.reshape(*spectra.shape[:-1], folds, -1)), shape[0])
+    if tiled.suits(spectra.shape[-len(shape) :]):
+        return tiled.tiled_ifft(spectra, shape)
     return resize(ifft(spectra, len(shape)), shape)

@@ -20,16 +20,17 @@ from jaxhankel.support.settings import own_settings
 
 Lanes = tuple[Prepared, Progress]
 _EMPTY = -1
-# Lanes are refilled this share at a time, so on average half that share is idle.
-_REFILL_SHARE = 8
-# Once nothing waits, the stragglers move to this many times fewer lanes, again and again.
-_NARROWING = 4
+# Lanes are refilled this share at a time, so on average half that share is idle. Once nothing waits,
+# the stragglers move to the same share of the lanes.
+SHARE = 8
+# The step is compiled once for each width.
+_WIDTHS = 3
 
 
 def run_lanes(queue: Queue, width: int) -> None:
     """Keep `width` lanes busy until the queue is empty, then finish those still running."""
     width = min(width, 1 << max(-(-queue.size // queue.workers) - 1, 0).bit_length())
-    group = max(width // _REFILL_SHARE, 1)
+    group = max(width // SHARE, 1)
     solver, stopping = queue.solver, queue.stopping
     lanes: Any = None
     owners = np.full(width, _EMPTY)  # which problem each lane holds
@@ -40,24 +41,26 @@ def run_lanes(queue: Queue, width: int) -> None:
         done = np.flatnonzero((np.asarray(lanes[1].status) != RUNNING) & (owners != _EMPTY))
         for first in range(0, len(done), group):
             slots = done[first : first + group]
-            queue.deliver(owners[slots], _finish(solver, lanes, np.resize(slots, group)))
+            queue.deliver(owners[slots], finish_lanes(solver, lanes, np.resize(slots, group)))
         owners[done] = _EMPTY
 
     while len(indices := queue.take(group)):
         inputs = queue.inputs(indices, group)
-        fresh = _begin(solver, inputs, queue.operator, stopping, queue.key)
-        lanes = _idle(fresh, width) if lanes is None else lanes
+        fresh = begin_lanes(solver, inputs, queue.operator, stopping, queue.key)
+        lanes = idle(fresh, width) if lanes is None else lanes
         slots = np.flatnonzero(owners == _EMPTY)[: len(indices)]
-        lanes, owners[slots] = _place(lanes, np.resize(slots, group), fresh), indices
+        lanes, owners[slots] = place(lanes, np.resize(slots, group), fresh), indices
         if np.count_nonzero(owners == _EMPTY) < group:
             step_until(width - group)
 
+    if lanes is None:
+        return
     # Every width is visited, needed or not, so that a second call compiles nothing.
-    while lanes is not None and width:
-        width //= _NARROWING
-        step_until(width)
-        busiest = np.argsort(owners == _EMPTY, kind="stable")[:width]
+    for fewer in filter(None, (width // SHARE**k for k in range(1, _WIDTHS))):
+        step_until(fewer)
+        busiest = np.argsort(owners == _EMPTY, kind="stable")[:fewer]
         lanes, owners = _gather(lanes, busiest), owners[busiest]
+    step_until(0)
 
 
 @jax.jit
@@ -78,7 +81,7 @@ def step_lanes(solver: Solver, lanes: Lanes, stopping: Stopping, running: int) -
 
 @jax.jit
 @own_settings()
-def _begin(
+def begin_lanes(
     solver: Solver,
     inputs: Inputs,
     operator: Measurements | None,
@@ -102,11 +105,11 @@ def trace_one_lane(queue: Queue) -> Jaxpr:
 @jax.jit
 def _begin_and_step(solver: Solver, *problem: Any) -> Lanes:
     inputs, operator, stopping, key = problem
-    return step_lanes(solver, _begin(solver, inputs, operator, stopping, key), stopping, 0)
+    return step_lanes(solver, begin_lanes(solver, inputs, operator, stopping, key), stopping, 0)
 
 
 @functools.partial(jax.jit, static_argnames="width")
-def _idle(example: Lanes, width: int) -> Lanes:
+def idle(example: Lanes, width: int) -> Lanes:
     problems, progress = _gather(example, jnp.zeros(width, int))
     return problems, progress._replace(status=jnp.zeros_like(progress.status))
 
@@ -117,10 +120,10 @@ def _gather(lanes: Lanes, slots: Array) -> Lanes:
 
 
 @functools.partial(jax.jit, donate_argnames="lanes")
-def _place(lanes: Lanes, slots: Array, fresh: Lanes) -> Lanes:
+def place(lanes: Lanes, slots: Array, fresh: Lanes) -> Lanes:
     return jax.tree.map(lambda a, b: a.at[slots].set(b), lanes, fresh)
 
 
 @jax.jit
-def _finish(solver: Solver, lanes: Lanes, slots: Array) -> Solution:
+def finish_lanes(solver: Solver, lanes: Lanes, slots: Array) -> Solution:
     return jax.vmap(functools.partial(finish, solver))(*_gather(lanes, slots))

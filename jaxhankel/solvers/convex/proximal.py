@@ -4,7 +4,7 @@ import jax
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg import lapack
+from jaxhankel.linalg.small import decompose
 from jaxhankel.linalg.spectral import map_eigenvalues, surviving_share
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support.rules import with_rule
@@ -13,8 +13,8 @@ from jaxhankel.support.rules import with_rule
 @with_rule
 def soft_threshold(matrix: Array, threshold: ArrayLike) -> Array:
     """Lower each singular value by `threshold`, down to zero: the nuclear norm's proximal map."""
-    left, values, right = lapack.svd(matrix)
-    return matmul(left * jax.nn.relu(values - threshold), right)
+    (left, right), values = decompose(matrix, min(matrix.shape), symmetric=False)
+    return matmul(left * jax.nn.relu(values - threshold), right.T)
 
 
 @soft_threshold.defjvp

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import divide
 
 _CUBE_ROOTS_OF_ONE = np.exp(2j * np.pi * np.arange(3) / 3)
@@ -16,7 +17,7 @@ def minimize_quartic(coefficients: Array) -> Array:
     roots = _cubic_roots(*lax.stop_gradient((-2 * c2, -3 * c3, -4 * c4))).real
     # There rounding can still make Cardano's formula NaN, and the line is all but a parabola.
     t = divide(1, jnp.maximum(jnp.where(jnp.isnan(roots), 2 * c2, roots), 0))
-    t = t[jnp.argmin(jnp.nan_to_num(t * (c1 + t * (c2 + t * (c3 + t * c4))), nan=jnp.inf))]
+    t = pick(t, jnp.argmin(jnp.nan_to_num(t * (c1 + t * (c2 + t * (c3 + t * c4))), nan=jnp.inf)))
     # A Newton step polishes the root. Each doubles the order to which its derivatives are right.
     t = lax.stop_gradient(t)
     for _ in range(2):

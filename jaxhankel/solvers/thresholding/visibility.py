@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jaxhankel.linalg.fourier.padded import invert
+from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import Shape, power, resize
 from jaxhankel.operators.factors import Factors, overlap_shape
 from jaxhankel.operators.hankel import over_weights
@@ -28,7 +29,8 @@ def hides_a_part(factors: Factors, signal: Array, samples: Samples) -> Array:
     """
 
     def sums(k: Array) -> Array:
-        spectrum = factors.values[k] * factors.sides[0].spectra[k] * factors.sides[-1].spectra[k]
+        left, right = (pick(factors.sides[side].spectra, k) for side in (0, -1))
+        spectrum = pick(factors.values, k) * left * right
         return invert(spectrum, overlap_shape(*factors.pencil))
 
     return hides_a_term(factors.values, sums, factors.pencil[0], signal, samples)

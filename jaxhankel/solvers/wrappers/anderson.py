@@ -12,13 +12,14 @@ from jaxhankel.solvers.convex.admm import ADMM
 from jaxhankel.solvers.gradient.factored import Factored
 from jaxhankel.solvers.protocol import static
 from jaxhankel.solvers.pursuit import ModePursuit
+from jaxhankel.solvers.sampler import ModeSampler
 from jaxhankel.solvers.thresholding.pwgd import PWGD
 from jaxhankel.solvers.wrappers.base import Wrapped, Wrapper, with_signal
 from jaxhankel.support.arguments import whole_number
 
 _RIDGE = 1e-4
 # These step from variables of their own, and the signal only reports them.
-_NOT_MAPS_OF_THE_SIGNAL = (ADMM, Factored, ModePursuit, PWGD)
+_NOT_MAPS_OF_THE_SIGNAL = (ADMM, Factored, ModePursuit, ModeSampler, PWGD)
 
 
 class Mixing(NamedTuple):

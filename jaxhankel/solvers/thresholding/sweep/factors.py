@@ -8,6 +8,7 @@ from jaxtyping import Complex
 
 from jaxhankel.linalg.fourier import columnwise
 from jaxhankel.linalg.fourier.padded import invert, transform
+from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import Shape, in_turn, power, root
 from jaxhankel.linalg.tall import Columns, combine, inner
 from jaxhankel.linalg.whitening import resolution
@@ -77,11 +78,11 @@ class CoreFactors(NamedTuple):
         order = jnp.argsort(-sizes)
 
         def sums(k: Array) -> Array:
-            left = self.vectors[0][order[k]][None]
-            right = jnp.tensordot(self.core[order[k]], self.vectors[-1], 1)[None]
+            term = pick(order, k)
+            right = combine(self.vectors[-1], pick(self.core, term)[:, None])
             if self.spectra is None:
-                return columnwise.convolve(left, right)
-            return invert(self.spectra[0][order[k]] * transform(right[0], shape), shape)
+                return columnwise.convolve(pick(self.vectors[0], term)[None], right)
+            return invert(pick(self.spectra[0], term) * transform(right[0], shape), shape)
 
         return hides_a_term(sizes, sums, self.pencil[0], signal, samples)
 
