@@ -1,4 +1,4 @@
-"""Every traced path, by name. Unless it says otherwise, each is a batch at 127 points and rank 8."""
+"""Every traced path, by name. Most are a batch at 127 points and rank 8."""
 
 from collections.abc import Callable
 from functools import partial

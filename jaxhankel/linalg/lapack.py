@@ -11,7 +11,7 @@ from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support.rules import with_rule
 
-# Row operations pass over the whole matrix for each row, so a larger one needs the library's blocks.
+# Row operations pass over the whole matrix for each row, so a larger one goes to the library.
 _LARGEST_ELIMINATED = 32
 
 

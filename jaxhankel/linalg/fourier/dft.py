@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from jaxhankel.linalg.lanewise import Kernel
 
-# A TPU's code for a transform grows with the data. This many points keep it busy, in under a megabyte.
+# A TPU's code for a transform grows with the data. This many points keep it busy.
 _POINTS_A_PASS, _MOST_PASSES = 2**18, 32
 
 

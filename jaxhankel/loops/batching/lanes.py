@@ -20,7 +20,7 @@ from jaxhankel.support.settings import own_settings
 
 Lanes = tuple[Prepared, Progress]
 _EMPTY = -1
-# Lanes are refilled this share at a time, so on average half that share is idle. Once nothing waits,
+# Lanes are refilled this share at a time, so on average half that share is idle. At the end
 # the stragglers move to the same share of the lanes.
 SHARE = 8
 # The step is compiled once for each width.
