@@ -2,20 +2,46 @@
 
 from __future__ import annotations
 
+import math
 import sys
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from jaxhankel.cli.outputs import check_outputs, refuse_folder
 from jaxhankel.cli.report import report, report_peaks
 
 if TYPE_CHECKING:
     from jaxhankel.io.nmr import Experiment
+    from jaxhankel.nmr.experiment import Region
     from jaxhankel.plot.figures import Figure
     from jaxhankel.signals.modes import Modes
 
 _FIGURE_INCHES, _DOTS_AN_INCH = (13, 6), 160  # enough to tell a protein's peaks apart
+
+RegionOption = Annotated[
+    str | None,
+    typer.Option(
+        help="NMR: only this part of the direct axis, in ppm, such as 6,11.",
+        metavar="LOW,HIGH",
+        show_default=False,
+    ),
+]
+
+
+def parse_region(text: str | None) -> Region | None:
+    """The shifts in text such as "6,11", or "11ppm,6ppm" as NMRPipe's EXT has them."""
+    if text is None:
+        return None
+    try:
+        low, high = sorted(float(shift.strip().removesuffix("ppm")) for shift in text.split(","))
+    except ValueError:
+        low = high = math.nan
+    if not low < high:
+        raise ValueError(f"--region takes two shifts in ppm, such as 6,11 or 0.5,4.2, not {text!r}")
+    return low, high
 
 
 def reconstruct_nmr(
@@ -30,6 +56,7 @@ def reconstruct_nmr(
     plot: Path | None = None,
     modes: Path | None = None,
     force: bool = False,
+    region: Region | None = None,
 ) -> None:
     """Complete an experiment, write it and whatever else was asked for, and report."""
     from jaxhankel.io import nmr, write_modes
@@ -49,6 +76,7 @@ def reconstruct_nmr(
     if modes and len(acquired.axes) > 1:
         raise ValueError("--modes applies to 1-D data only; pick peaks in the completed spectrum")
     refuse_folder(modes, "the modes")
+    acquired.axes[-1].within(region, acquired.data.shape[-1])
     print(f"{source}: {acquired}", flush=True)
 
     if acquired.counts.all():
@@ -60,13 +88,15 @@ def reconstruct_nmr(
         started = time.perf_counter()
         with progress_bar("columns") as progress:
             neighbors = 2 if neighbors is None else neighbors
-            result = nmr.complete(acquired, neighbors, rank=rank, progress=progress)
+            result = nmr.complete(acquired, neighbors, rank=rank, progress=progress, region=region)
         (report if len(acquired.axes) == 1 else report_peaks)(result, time.perf_counter() - started)
         completed = result.signal
+        if region:
+            print(f"  only {region[0]:g} to {region[1]:g} ppm was completed; other gaps stay zero")
 
     # All the work comes before the first write, so that a failure leaves no part of a result.
     found = {acquired.axes[0].nucleus: _modes(acquired, rank)} if modes else {}
-    figure = _draw(acquired, completed) if plot else None
+    figure = _draw(acquired, completed, region) if plot else None
     with atomic_paths(whole, modes, plot) as (new_output, new_modes, new_plot):
         if whole:
             nmr.write(completed, new_output)
@@ -93,10 +123,12 @@ def _modes(fid: Experiment, rank: int | None) -> Modes:
     return estimate_modes(fid.data[ramp:], rank, mask=fid.counts[ramp:], spacing=spacing)
 
 
-def _draw(acquired: Experiment, completed: Experiment) -> Figure:
+def _draw(acquired: Experiment, completed: Experiment, region: Region | None) -> Figure:
     from jaxhankel import plot
 
     figure, (left, right) = plot.panels(1, 2, size=_FIGURE_INCHES, sharex=True, sharey=True)
-    plot.contours(acquired, like=completed, ax=left).set_title("gaps filled with zeros")
-    plot.contours(completed, ax=right).set_title("reconstruction")
+    plot.contours(acquired, like=completed, region=region, ax=left).set_title(
+        "gaps filled with zeros"
+    )
+    plot.contours(completed, region=region, ax=right).set_title("reconstruction")
     return figure

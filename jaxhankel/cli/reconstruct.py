@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from jaxhankel.cli.lists import whole_numbers
+from jaxhankel.cli.nmr import RegionOption, parse_region, reconstruct_nmr
 from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 
 
@@ -79,6 +80,7 @@ def reconstruct(
     count_from: Annotated[
         int | None, _option("NMR: the schedule's first index, 0 or 1.", min=0, max=1)
     ] = None,
+    region: RegionOption = None,
 ) -> None:
     """Fill the gaps of a table, an array or a non-uniformly sampled NMR experiment."""
     from jaxhankel.nmr.files.planes import first_plane, is_template
@@ -91,7 +93,6 @@ def reconstruct(
 
     from jaxhankel import io
     from jaxhankel.cli.fill import fill_file
-    from jaxhankel.cli.nmr import reconstruct_nmr
     from jaxhankel.io.arrays import array_file
     from jaxhankel.io.arrays.formats import SUFFIXES
     from jaxhankel.io.tables import table
@@ -110,7 +111,7 @@ def reconstruct(
     }
     for_arrays = {"variable": variable, "mask": mask, "indices": indices, "axes": axes}
     for_series = {"missing": missing, "errors": errors or None, "max-gap": max_gap}
-    for_nmr = {"schedule": schedule, "count-from": count_from}
+    for_nmr = {"schedule": schedule, "count-from": count_from, "region": region}
     shape = None if grid is None else whole_numbers(grid, "--grid")
     is_array = source.suffix.lower() in SUFFIXES
 
@@ -127,6 +128,7 @@ def reconstruct(
             grid=shape,
             count_from=count_from,
             force=force,
+            region=parse_region(region),
         )
         return
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import enum
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from jaxhankel.cli.lists import whole_numbers
+from jaxhankel.cli.nmr import RegionOption, parse_region
 from jaxhankel.cli.outputs import Force, check_outputs, refuse_folder
 
 if TYPE_CHECKING:
@@ -64,6 +66,7 @@ def score(
     decay: Decay = 1.5,
     seed: Seed = 0,
     neighbors: Annotated[int, typer.Option(help="Columns this far apart share modes.", min=0)] = 2,
+    region: RegionOption = None,
 ) -> None:
     """Undersample a full NMR experiment, rebuild it, and compare it with the original."""
     from jaxhankel.io import nmr
@@ -71,7 +74,9 @@ def score(
 
     if [schedule, samples, fraction].count(None) != 2:
         raise ValueError("give one of --schedule, --samples and --fraction")
-    full = nmr.read(source)
+    shifts, full = parse_region(region), nmr.read(source)
+    for note in full.notes:
+        print("warning:", note, file=sys.stderr)
     grid = (full if full.series is None else full.plane(0)).counts.shape
     if schedule:
         mask = nmr.read_nuslist(schedule, grid) > 0
@@ -79,7 +84,7 @@ def score(
         mask = _draw(grid, samples, fraction, kind, decay, seed)
     print(f"{source}: {full.undersample(mask)}", flush=True)
     with progress_bar("columns") as progress:
-        found = nmr.score(full, mask, neighbors, progress=progress)
+        found = nmr.score(full, mask, neighbors, progress=progress, region=shifts)
     print(f"  error on the points left out, their noise included: {found.error:.1%}")
     print(f"  {found.peaks} peaks, {found.lost_peaks} lost, {found.false_peaks} false")
     if found.peaks:

@@ -45,8 +45,12 @@ def score(
     neighbors: int = 2,
     *,
     progress: Report | None = None,
+    region: Region | None = None,
 ) -> Score:
-    """Keep only the points of `mask`, rebuild the rest, and compare with what was acquired."""
+    """Keep only the points of `mask`, rebuild the rest, and compare with what was acquired.
+
+    With a `region`, in ppm of the direct axis, only that part is rebuilt and compared.
+    """
     kept = experiment.undersample(mask)
     left_out = experiment.counts > kept.counts
     if not experiment.counts.all():
@@ -56,10 +60,10 @@ def score(
         )
     if not left_out.any():
         raise ValueError("the schedule keeps every point, so there is nothing to score")
-    rebuilt = complete(kept, neighbors, progress=progress).signal
-    full = spectrum(experiment)
-    peaks = compare_peaks(phased(rebuilt, full.phases, None).heights, full.heights)
-    return Score(left_out_error(rebuilt, experiment, left_out), *peaks)
+    rebuilt = complete(kept, neighbors, progress=progress, region=region).signal
+    full = spectrum(experiment, region=region)
+    peaks = compare_peaks(phased(rebuilt, full.phases, region).heights, full.heights)
+    return Score(left_out_error(rebuilt, experiment, left_out, region), *peaks)
 
 
 def left_out_error(

@@ -53,6 +53,34 @@ def test_an_nmrpipe_file_is_completed_with_its_schedule(tmp_path):
     assert error(ng.pipe.read("out.fid")[1], full) < 0.02
 
 
+def test_only_a_region_is_completed_and_scored(tmp_path, capsys):
+    full = record([STATES], GRID, points=64)
+    write_bruker(tmp_path / "in", full, [STATES], GRID, SCHEDULE)
+    assert run("reconstruct in -o out --region 9,6 --plot part.png") == 0
+    assert "only 6 to 9 ppm" in capsys.readouterr().out
+    data, shifts = read_bruker("out")[1][:, :64], 5 + 8 * np.fft.fftfreq(64)
+    np.testing.assert_array_equal(acquire(data, GRID, SCHEDULE), acquire(full, GRID, SCHEDULE))
+    gaps = ~np.isin(np.arange(80) // 2, SCHEDULE)
+    found, wanted = (np.fft.fft(rows[gaps] * np.hanning(128)[64:]) for rows in (data, full))
+    assert error(found[:, abs(shifts - 7.2) < 0.5], wanted[:, abs(shifts - 7.2) < 0.5]) < 0.1
+    assert abs(found[:, shifts == 4]).max() < 0.1 * abs(wanted[:, shifts == 4]).max()
+    write_bruker(tmp_path / "full", full, [STATES], GRID)
+    assert run("score full --schedule in/nuslist --region 6,9") == 0
+    assert "2 peaks, 0 lost, 0 false" in capsys.readouterr().out
+
+
+def test_planes_are_read_and_written_and_a_leftover_schedule_is_named(tmp_path, capsys):
+    cube = record([STATES] * 2, (4, 3), points=8)
+    write_pipe(tmp_path / "fid/test%03d.fid", cube, FDPIPEFLAG=0.0)
+    (tmp_path / "fid/nuslist").write_text("0 0")
+    command = "reconstruct fid/test%03d.fid -o out/test%03d.fid"
+    assert run(command) == 0 and "--schedule" in capsys.readouterr().err
+    np.testing.assert_array_equal(ng.pipe.read("out/test%03d.fid")[1], cube)
+    assert run(command) == 1 and "--force" in capsys.readouterr().err
+    assert run(command + " --force") == 0
+    assert run(command.replace("out", "fid") + " --force") == 1
+
+
 def test_the_lines_of_a_fid_are_listed_in_hertz(tmp_path):
     write_bruker(tmp_path / "in", record(points=128, delay=4), GRPDLY=4)
     assert run("reconstruct in -o out.fid --modes modes.csv --rank 3") == 0
@@ -71,6 +99,10 @@ def test_the_lines_of_a_fid_are_listed_in_hertz(tmp_path):
         ("reconstruct in -o out.fid --plot out.fid/a.png", "overwrite each other"),
         ("reconstruct . -o ../out", "experiments in it: in"),
         ("score in --fraction 0.2", "fully sampled"),
+        ("reconstruct in -o out --region 6", "two shifts"),
+        ("reconstruct in -o out --region 6,5,11", "two shifts"),
+        ("reconstruct in -o out --region 110,130", "1H axis, which runs from 1.00"),
+        ("reconstruct in -o out/test%03d.fid", "at most 2-D"),
         ("score in", "give one of"),
         ("schedule 64 -o out", "give one of"),
         ("schedule 64 --fraction 25 -o out", "such as 0.25"),

@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from jaxhankel.support.storage import atomic_path
 
+# A spreadsheet's error, such as #N/A or #DIV/0!, is no comment: it stands where a point was.
+_COMMENT = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?]).*")
 _LARGEST_INDEX = 1e15  # A float holds every whole number up to here.
 
 
@@ -43,7 +45,9 @@ def read_points(path: Path, dimensions: int | None = None) -> np.ndarray:
         text = raw.replace(b"\0", b"").decode("utf-8-sig", "replace")
     rows: list[list[int]] = []
     for number, line in enumerate(text.splitlines(), 1):
-        cells = re.findall(r"[^\s,;]+", line.partition("#")[0])
+        cells = [
+            re.sub(r'^"(.+)"$', r"\1", c) for c in re.findall(r"[^\s,;]+", _COMMENT.sub("", line))
+        ]
         if not cells:
             continue
         indices = _indices(cells, f"{path}, line {number}")

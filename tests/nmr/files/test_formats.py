@@ -84,8 +84,9 @@ def test_repeated_points_are_averaged_and_counted(tmp_path):
         lambda points: "".join(f"{p}\r\n" for p in points).encode("utf-16"),
         lambda points: ("# mine\n\n" + "".join(f" {p}\t\n\n" for p in points)).encode("utf-8-sig"),
         lambda points: "\n".join(f"{p:.18e}" for p in points).encode(),
+        lambda points: "".join(f'"{p}"\n' for p in points).encode(),
     ],
-    ids=["from one", "utf-16", "comments", "floats"],
+    ids=["from one", "utf-16", "comments", "floats", "quoted"],
 )
 def test_schedules_read_alike_however_they_were_saved(tmp_path, spell):
     (sparse(tmp_path) / "nuslist").write_bytes(spell(SCHEDULE[:, 0]))
@@ -198,6 +199,8 @@ def listing(points):
         (listing([0, "1 2"]), "line 2"),
         (listing([0, -1]), "line 2"),
         (listing([0, 2.5]), "line 2"),
+        (listing([0, "#N/A", 3]), "line 2"),
+        (listing([0, "#DIV/0!", 3]), "line 2"),
         (listing([]), "no points"),
     ],
 )
