@@ -12,6 +12,7 @@ from jaxhankel.support.storage import atomic_path
 
 # A spreadsheet's error, such as #N/A or #DIV/0!, is no comment: it stands where a point was.
 _COMMENT = re.compile(r"#(?!N/A\b|[A-Z/0]+[!?]).*")
+_QUOTED = 40  # characters of a bad line: a file that is no schedule may have huge ones
 _LARGEST_INDEX = 1e15  # A float holds every whole number up to here.
 
 
@@ -127,5 +128,5 @@ def _indices(cells: list[str], where: str) -> list[int]:
     except ValueError:
         values = [-1.0]
     if not all(0 <= value < _LARGEST_INDEX and value.is_integer() for value in values):
-        raise ValueError(f"{where}: {' '.join(cells)[:40]!r} is not whole numbers from 0 up")
+        raise ValueError(f"{where}: {' '.join(cells)[:_QUOTED]!r} is not whole numbers from 0 up")
     return [int(value) for value in values]
