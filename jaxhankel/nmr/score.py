@@ -62,7 +62,9 @@ def score(
         raise ValueError("the schedule keeps every point, so there is nothing to score")
     rebuilt = complete(kept, neighbors, progress=progress, region=region).signal
     full = spectrum(experiment, region=region)
-    peaks = compare_peaks(phased(rebuilt, full.phases, region).heights, full.heights)
+    peaks = compare_peaks(
+        phased(rebuilt, full.phases, region).heights, full.heights, cut=region is not None
+    )
     return Score(left_out_error(rebuilt, experiment, left_out, region), *peaks)
 
 
@@ -84,9 +86,16 @@ def left_out_error(
     return float(np.linalg.norm(found - wanted) / np.linalg.norm(wanted))
 
 
-def compare_peaks(heights: np.ndarray, truth: np.ndarray) -> tuple[int, float, float, int, int]:
-    """The fields of `Score` after `error`, from two spectra with the same phases."""
+def compare_peaks(
+    heights: np.ndarray, truth: np.ndarray, cut: bool = False
+) -> tuple[int, float, float, int, int]:
+    """The fields of `Score` after `error`, from two spectra with the same phases.
+
+    If they were `cut` from wider ones, a maximum at either end is the tail of a peak outside.
+    """
     level = peak_level(truth)
+    if cut:
+        level[[0, -1]] = np.inf
     places = maxima(truth, level)
     errors = np.abs(heights[places] / truth[places] - 1)[np.argsort(np.abs(truth[places]))]
     lost = np.count_nonzero(heights[places] / truth[places] < _LOST)

@@ -6,10 +6,8 @@ import numpy as np
 from scipy import fft
 
 from jaxhankel.nmr.experiment import Experiment, Region
-from jaxhankel.nmr.peaks import PEAK_SHARE, PEAK_SIGMAS  # noqa: F401
 from jaxhankel.nmr.phasing.find import find_phases
-from jaxhankel.nmr.phasing.ramps import Phases, absorption, mean_power, phase_ramp  # noqa: F401
-from jaxhankel.nmr.phasing.votes import fit_phase  # noqa: F401
+from jaxhankel.nmr.phasing.ramps import Phases, absorption, mean_power
 from jaxhankel.nmr.quadrature import to_pathways, transform_direct
 
 # Zero-filling doubles every axis, so only data smaller than this get it.
@@ -95,9 +93,10 @@ def _lines(experiment: Experiment, phases: Phases | None) -> np.ndarray:
     starts = [slope / (2 * np.pi) for _, slope in phases or [(0, 0)] * len(experiment.axes)]
     fill = 2 if experiment.data.size <= _ZERO_FILL_POINTS else 1
     echo = min(experiment.delay + max(-starts[-1], 0), points - 1)
-    lines = to_pathways(
-        transform_direct(experiment, _window(points, echo), fill * points), indirect
-    )
+    window = _window(points, echo)
+    if not experiment.delay:  # A whole first point would lift the baseline; a filter halves it.
+        window[0] /= 2
+    lines = to_pathways(transform_direct(experiment, window, fill * points), indirect)
     lines = lines.astype(np.complex128 if fill == 2 else np.complex64, copy=False)
     for index, (axis, size) in enumerate(zip(indirect, experiment.counts.shape, strict=False)):
         tppi = axis.encoding == "tppi"  # Its increments are half as long.

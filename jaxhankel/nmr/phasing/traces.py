@@ -15,7 +15,7 @@ _QUIET = 3.0  # medians of the spectrum: lower tails are lost in the noise
 # phase if they are divided, as artefacts around a few tall peaks leave them.
 _AGREED, _LEEWAY = (0.45, 0.6, 0.8, 1.0), (2.0, 0.3, 0.06, 0.02)
 # With this agreement, a strongest line so far out of phase is water, and most tails are its own.
-_DECIDED, _ASTRAY = 0.75, np.deg2rad(20)
+_DECIDED, _ASTRAY = 0.6, np.deg2rad(20)
 _TOP = np.arange(-2, 3)  # the points of a line's top
 _SLOPE_STRIDE = 9  # Every 45° is tried first,
 _FIRST_ANGLES = np.deg2rad(np.arange(-90, 90, 15))  # and then these turns of the best.
