@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 # Okabe and Ito's colours, which the colour-blind can tell apart; the markers serve in grey.
 _COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#999999")
 _MARKERS = "os^vD<>PXph*"
+# Faint, since the intervals of many solvers overlap.
+_BAND: Any = {"alpha": 0.1, "linewidth": 0}
 # Publishers ask for TrueType fonts in place of Type 3.
 _SETTINGS: Any = {"font.size": 8, "pdf.fonttype": 42, "text.usetex": False}
 
@@ -56,6 +58,9 @@ def _styles(solvers: list[str], emphasized: Collection[str]) -> dict[str, dict[s
 def _draw(ax: Axes, curves: DataFrame, x: Panel, y: Panel, styles: dict[str, Any]) -> None:
     for name, curve in curves.groupby("solver", sort=False):
         ax.plot(curve[x.column], curve[y.column], **styles[name])
+        if set(y.interval) <= set(curve):
+            low, high = (curve[end] for end in y.interval)
+            ax.fill_between(curve[x.column], low, high, color=styles[name]["color"], **_BAND)
     if y.bound is not None:
         ax.axhline(y.bound, color="black", linewidth=0.8, linestyle=":")
     ax.set(xlabel=x.label, ylabel=y.label, xscale=x.scale, yscale=y.scale)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from jaxhankel.cli.app import main
+from jaxhankel.plot import comparison
 from jaxhankel.trials import plan
 from jaxhankel.trials.comparison import experiments
 from jaxhankel.trials.comparison.entrants import load_entrant
@@ -95,6 +96,19 @@ def test_a_disturbed_time_is_capped_and_repeats_are_dropped():
     )
     curves = experiments.EXPERIMENTS[-1].curves(table)
     np.testing.assert_allclose(curves["median_milliseconds"], [1, 3, 3])
+
+
+def test_intervals_are_drawn(monkeypatch):
+    """Tables of the sign test give the 6th and 15th of 20 values, and nothing for five."""
+    assert np.isnan(experiments.median_interval(range(5))).all()
+    table = pd.DataFrame({"solver": "A", "condition_number": np.repeat([1, 10], 20), "trial": 0})
+    table = table.assign(success=True, error=0.0, status="", iterations=np.arange(1, 41))
+    experiment, figures = experiments.EXPERIMENTS[3], []
+    monkeypatch.setattr(comparison, "save", lambda figure, *_, **__: figures.append(figure))
+    comparison.save_experiment(experiment, experiment.curves(table), [], "unused")
+    rates, steps = (set(ax.collections[0].get_paths()[0].vertices[:, 1]) for ax in figures[0].axes)
+    assert steps == {6, 15, 26, 35}
+    np.testing.assert_allclose(sorted(rates), [0.025 ** (1 / 20), 1])
 
 
 def test_the_summary_reads_the_curves():

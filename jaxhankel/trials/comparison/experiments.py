@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from jax import Array
+from scipy import special
 
 from jaxhankel.estimation.bounds import Bound, cramer_rao_bound
 from jaxhankel.signals.problems import Problem, add_noise, random_problem
@@ -36,6 +37,12 @@ class Panel(NamedTuple):
     label: str
     scale: str = "linear"
     bound: float | None = None
+
+    @property
+    def interval(self) -> list[str]:
+        """The columns that hold the ends of its 95% interval, if the curves have one."""
+        prefix = "" if self.column == "success" else f"{self.column}_"
+        return [f"{prefix}low", f"{prefix}high"]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -74,6 +81,23 @@ def _wide(curves: pd.DataFrame, x: str, y: str) -> pd.DataFrame:
     return curves.pivot(index="solver", columns=x, values=y).reindex(curves["solver"].unique())
 
 
+def _with_intervals(curves: pd.DataFrame, table: pd.DataFrame, x: str, *names: str) -> pd.DataFrame:
+    """The curves, with an interval for the median of each of these columns of the trials."""
+    for name in names:
+        cells = table.groupby(["solver", x], observed=True)[name]
+        for end, side in (("low", 0), ("high", 1)):
+            ends = cells.agg(lambda values, side=side: median_interval(values)[side])
+            curves = curves.join(ends.rename(f"median_{name}_{end}"), on=["solver", x])
+    return curves
+
+
+def median_interval(values: Any) -> tuple[float, float]:
+    """The closest pair of values that holds the true median 19 times in 20; NaN under six."""
+    ordered = np.sort(pd.Series(values).dropna())
+    outside = np.sum(special.bdtr(np.arange(len(ordered)), len(ordered), 0.5) <= 0.025)
+    return (ordered[outside - 1], ordered[-outside]) if outside else (np.nan, np.nan)
+
+
 def _transition_curves(table: pd.DataFrame) -> pd.DataFrame:
     curves = transition_curve(table, _LEVEL, along="samples", rising=True)
     return curves[["solver", "rank", "samples"]]
@@ -105,7 +129,8 @@ def _noise_curves(table: pd.DataFrame) -> pd.DataFrame:
         error_over_bound=table["error"] / table["error_bound"],
         frequency_over_bound=table["frequency_error"] / table["frequency_bound"],
     )
-    return success_rates(table, by="snr").drop(columns=["success", "low", "high"])
+    curves = success_rates(table, by="snr").drop(columns=["success", "low", "high"])
+    return _with_intervals(curves, table, "snr", "error_over_bound", "frequency_over_bound")
 
 
 def _with_a_close_pair(key: Array, rank: int, gap: float) -> Problem:
@@ -132,7 +157,8 @@ def _ill_conditioned(key: Array, rank: int, condition_number: float) -> Problem:
 def _conditioning_curves(table: pd.DataFrame) -> pd.DataFrame:
     found = table["error"] <= 1e-3 / table["condition_number"]
     scored = table.assign(success=found, steps=table["iterations"])
-    return success_rates(scored, by="condition_number")
+    curves = success_rates(scored, by="condition_number")
+    return _with_intervals(curves, scored, "condition_number", "steps")
 
 
 def _time_curves(table: pd.DataFrame) -> pd.DataFrame:
@@ -141,7 +167,8 @@ def _time_curves(table: pd.DataFrame) -> pd.DataFrame:
     curves["median_milliseconds"] = curves[::-1].groupby("solver")["median_milliseconds"].cummin()
     # Once a solver has converged, longer limits only repeat its last point.
     curves = curves.drop_duplicates(["solver", "median_error"], ignore_index=True)
-    return curves[["solver", "max_iter", "trials", "median_milliseconds", "median_error"]]
+    curves = curves[["solver", "max_iter", "trials", "median_milliseconds", "median_error"]]
+    return _with_intervals(curves, table, "max_iter", "error")
 
 
 def time_to_reach(curves: pd.DataFrame, error: float) -> pd.Series:

@@ -63,6 +63,7 @@ def as_page(
     body = [
         f"<h1>Comparison of solvers, version {VERSION}</h1>",
         f"<p>{html.escape(SETTING)} A dash is a mark that was not reached.</p>",
+        "<p>Shaded bands are 95% intervals. A median of under six trials has none.</p>",
         f"<p>{html.escape(provenance)}</p>",
         _table(summary, "summary"),
         _links("summary", ("csv", "tex", "md")),
