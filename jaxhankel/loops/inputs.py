@@ -15,6 +15,8 @@ from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import schedule_lengths
 
+_MATRIX_HINT = ". If it is a matrix A with y = A x, pass jaxhankel.Measurements.from_matrix(A)"
+
 
 class Inputs(NamedTuple):
     """One problem as given, with its shapes and types checked."""
@@ -68,11 +70,14 @@ def check_shapes(solver: Solver, y: Any, mask: Any, start: Any = None, batch: in
         shape = mask.shape
     elif mask is not None:
         mask = _numeric("mask", mask)
+        hint = _MATRIX_HINT if mask.ndim == 2 and mask.shape[:1] == shape else ""
         if jnp.iscomplexobj(mask):
-            raise TypeError("mask must be boolean or hold real weights, not complex ones")
+            raise TypeError(f"mask must be boolean or hold real weights, not complex ones{hint}")
         pairs = zip(mask.shape[::-1], y.shape[::-1], strict=False)
         if mask.ndim > y.ndim or any(m not in (1, n) for m, n in pairs):
-            raise ValueError(f"mask of shape {mask.shape} does not broadcast to y's {y.shape}")
+            raise ValueError(
+                f"mask of shape {mask.shape} does not broadcast to y's {y.shape}{hint}"
+            )
     if start is not None:
         start = _numeric("start", start)
         if start.shape != shape:

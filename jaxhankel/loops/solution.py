@@ -6,10 +6,12 @@ from typing import Any
 import jax
 import numpy as np
 
-from jaxhankel.support.pytree import Pytree
+from jaxhankel.support.pytree import Pytree, static
 
 # A converged solve with a residual above this is told so in its message.
 _LARGE_RESIDUAL = 1e-3
+# One that ends otherwise with a residual above this may have overshot its samples.
+_OVERSHOT_RESIDUAL = 0.1
 
 
 class Status(enum.IntEnum):
@@ -48,6 +50,15 @@ _MESSAGES = {
         "it, or try grow=True."
     ),
 }
+_UNROLLED = "Ran {steps} layers, to a residual of {residual:.1e}."
+_UNROLLED_DIVERGED = (
+    "Diverged within {steps} layers, to a residual of {residual:.1e}. Try a smaller step_size, a "
+    "lower rank or more samples."
+)
+_UNEVEN = (
+    " If the sampling density is uneven, as where the middle is fully sampled, a step of 1/p "
+    "overshoots: set step_size to p, or use SoftFIHT, whose step follows the local density."
+)
 
 
 class Solution(Pytree):
@@ -63,6 +74,7 @@ class Solution(Pytree):
             `jax_debug_nans` the final residual stands there instead.
         signals: If asked of `unroll`, the signal after each layer.
         rejected: With `Robust`, True at the samples that were taken for corrupt.
+        unrolled: Whether it came from `unroll`, for which `OUT_OF_STEPS` is the usual end.
     """
 
     signal: Any
@@ -73,6 +85,7 @@ class Solution(Pytree):
     history: Any = None
     signals: Any = None
     rejected: Any = None
+    unrolled: bool = static(default=False, kw_only=True)
 
     @property
     def converged(self) -> Any:
@@ -84,9 +97,16 @@ class Solution(Pytree):
         """The status as a sentence that says what to try; for a batch, a count of each."""
         if np.ndim(self.status):
             codes, counts = np.unique(self.status, return_counts=True)
-            return ", ".join(f"{n} {_name(code)}" for code, n in zip(codes, counts, strict=True))
+            names = map(self._name, codes)
+            return ", ".join(f"{n} {name}" for name, n in zip(names, counts, strict=True))
         status, residual = Status(int(self.status)), float(self.residual)
-        message = _MESSAGES[status].format(steps=int(self.iterations), residual=residual)
+        unrolled = {Status.OUT_OF_STEPS: _UNROLLED, Status.DIVERGED: _UNROLLED_DIVERGED}
+        template = (_MESSAGES | unrolled if self.unrolled else _MESSAGES)[status]
+        message = template.format(steps=int(self.iterations), residual=residual)
+        # Layers are often run on heavy noise, so only a fit that is worse than zero is suspect.
+        far = residual > (1 if self.unrolled else _OVERSHOT_RESIDUAL)
+        if status is Status.DIVERGED or (status is Status.OUT_OF_STEPS and far):
+            message += _UNEVEN
         if status is Status.CONVERGED and residual > _LARGE_RESIDUAL:
             message += " That is large: it is noise, too low a rank, or a wrong fixed point."
         return message
@@ -97,10 +117,11 @@ class Solution(Pytree):
         if np.ndim(self.status):
             return f"Solution(shape={self.signal.shape}, {self.message})"
         return (
-            f"Solution(shape={self.signal.shape}, {_name(self.status)}, "
+            f"Solution(shape={self.signal.shape}, {self._name(self.status)}, "
             f"iterations={self.iterations}, residual={self.residual:.1e})"
         )
 
-
-def _name(code: Any) -> str:
-    return Status(int(code)).name.lower().replace("_", " ")
+    def _name(self, code: Any) -> str:
+        if self.unrolled and code == Status.OUT_OF_STEPS:
+            return "ran all layers"
+        return Status(int(code)).name.lower().replace("_", " ")

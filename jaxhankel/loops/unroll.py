@@ -89,4 +89,5 @@ def _unroll(
         history=history,
         signals=signals,
         rejected=solver.rejected(state, samples),
+        unrolled=True,
     )

@@ -205,3 +205,16 @@ def test_importing_changes_no_jax_setting():
         "assert all(jax.config.values[name] == value for name, value in before.items())"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
+
+
+def test_unroll_reports_its_layers_and_gives_no_advice_that_it_cannot_take():
+    y = np.exp(1j * np.arange(9))
+    solution = jh.unroll(jh.FIHT(1), y, layers=2)
+    assert solution.message.startswith("Ran 2 layers") and "max_iter" not in solution.message
+    assert "out of steps" not in repr(solution)
+
+
+@pytest.mark.parametrize(("dtype", "kind"), [(float, ValueError), (complex, TypeError)])
+def test_a_bare_matrix_as_the_mask_points_to_from_matrix(dtype, kind):
+    with pytest.raises(kind, match="from_matrix"):
+        jh.solve(jh.FIHT(1), np.ones(5), np.ones((5, 9), dtype))
