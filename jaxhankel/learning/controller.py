@@ -6,7 +6,8 @@ from jax import Array
 
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.solvers.protocol import shared
-from jaxhankel.solvers.thresholding.soft_fiht import COEFFICIENTS, FEATURES
+from jaxhankel.solvers.thresholding.soft_fiht import COEFFICIENTS, EXTENDED_COEFFICIENTS
+from jaxhankel.solvers.thresholding.steering.features import EXTENDED_FEATURES, FEATURES
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.pytree import Pytree
 from jaxhankel.support.settings import own_settings
@@ -24,11 +25,15 @@ class Controller(Pytree):
     readout: Array = shared()
 
     @classmethod
-    def untrained(cls, width: int = 32, key: Array | None = None) -> "Controller":
-        """A network of `width` hidden units that changes nothing yet."""
-        shape = (whole_number("width", width, least=1), FEATURES + 1)
+    def untrained(
+        cls, width: int = 32, key: Array | None = None, *, extended: bool = False
+    ) -> "Controller":
+        """A network of `width` hidden units that changes nothing yet; `extended` as the solver."""
+        inputs = EXTENDED_FEATURES if extended else FEATURES
+        outputs = len(COEFFICIENTS) + extended * len(EXTENDED_COEFFICIENTS)
+        shape = (whole_number("width", width, least=1), inputs + 1)
         hidden = jax.random.normal(jax.random.key(0) if key is None else key, shape)
-        return cls(hidden / FEATURES**0.5, jnp.zeros((len(COEFFICIENTS), width)))
+        return cls(hidden / inputs**0.5, jnp.zeros((outputs, width)))
 
     @own_settings()
     def __call__(self, features: Array) -> Array:

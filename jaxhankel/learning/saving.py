@@ -85,7 +85,9 @@ def _build(node: Any, arrays: Arrays, like: Any) -> Any:
     if "class" in node:
         items = node["fields"].items()
         fields = {key: _build(item, arrays, getattr(like, key, None)) for key, item in items}
-        return _class_of(node, like)(**fields)
+        built = _class_of(node, like)(**fields)
+        predates = "local_step" not in fields and _steps_locally(built)
+        return with_one_rate(built) if predates else built
     if "dict" in node:
         known = like if isinstance(like, dict) else {}
         return {key: _build(item, arrays, known.get(key)) for key, item in node["dict"].items()}
@@ -118,6 +120,22 @@ def _build_around(code: Any, node: dict[str, Any], arrays: Arrays) -> Any:
 
 def _call_module(structure: Any, leaves: list[Any], *arguments: Any) -> Any:
     return jax.tree.unflatten(structure, leaves)(*arguments)
+
+
+def with_one_rate(tree: Any) -> Any:
+    """The tree with each solver in it stepping by 1/p, as all did in files that do not say."""
+
+    def changed(node: Any) -> Any:
+        if _steps_locally(node):
+            node = jax.tree.map(lambda leaf: leaf, node)
+            vars(node)["local_step"] = False
+        return node
+
+    return jax.tree.map(changed, tree, is_leaf=_steps_locally)
+
+
+def _steps_locally(node: Any) -> bool:
+    return getattr(node, "steps_locally", False)
 
 
 def plain_array(leaf: Any) -> np.ndarray:

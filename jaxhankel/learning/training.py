@@ -11,12 +11,13 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxhankel.learning.descent.checkpoints import Checkpoint, check_hosts_agree
-from jaxhankel.learning.descent.identity import identify
+from jaxhankel.learning.descent.identity import LOCAL_STEPS, identify
 from jaxhankel.learning.descent.loop import descend
 from jaxhankel.learning.descent.run import Plan, Run, decaying_adam
 from jaxhankel.learning.examples import Example, Problems, as_sources
 from jaxhankel.learning.losses import Loss, Objective, weights_of_layers
 from jaxhankel.learning.parameters import trainable, with_parameters
+from jaxhankel.learning.saving import with_one_rate
 from jaxhankel.operators.measurements import Measurements
 from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.schedules import check_schedules_fit
@@ -113,7 +114,8 @@ def learn(
             solver that does best on them is returned.
         validate_every: The updates between validations. The start and the end have one too.
         checkpoint: A folder that keeps the run, written every two seconds and on any exit. The
-            same call goes on from there to the same result.
+            same call goes on from there to the same result. A finished run goes on too, if it is
+            given more `steps`.
         callback: Called with an `Update` after each one.
         remat: As in `unroll`. Even if False, it is used where the layers would hold much memory.
         progress: Whether to show a bar, or a function of (done, total). By default a bar shows
@@ -153,6 +155,9 @@ def learn(
         if checkpoint is not None:
             store = Checkpoint(checkpoint, identity)
             run = store.resume(run)
+            if LOCAL_STEPS not in store.identity:
+                objective, run = with_one_rate((objective, run))
+                solver, plan = objective.solver, plan._replace(task=objective)
 
     def observe(run: Run) -> None:
         if callback is not None:

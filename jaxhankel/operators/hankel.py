@@ -24,14 +24,30 @@ from jaxhankel.support.settings import own_settings
 
 
 @dataclasses.dataclass(frozen=True)
+class Window:
+    """A pencil stated by the grid of the columns. One length serves every axis."""
+
+    lengths: int | Shape
+
+    def rows(self, shape: Shape) -> Shape:
+        lengths = (self.lengths,) * len(shape) if isinstance(self.lengths, int) else self.lengths
+        if len(lengths) != len(shape) or any(k > n for k, n in zip(lengths, shape, strict=True)):
+            raise ValueError(
+                f"window must be one length, or one for each axis of {shape}, and no longer than "
+                f"the axis, not {self.lengths}. If leading axes count channels, give shared_axes"
+            )
+        return tuple(n + 1 - k for n, k in zip(shape, lengths, strict=True))
+
+
+@dataclasses.dataclass(frozen=True)
 class SideBySide:
     """The pencil of channels that share their modes: their Hankel matrices, in one wide row."""
 
     shared_axes: int
-    each: int | Shape | None = None
+    each: int | Shape | Window | None = None
 
 
-Pencil = int | Shape | SideBySide | None
+Pencil = int | Shape | Window | SideBySide | None
 
 
 def pencil_grids(shape: Shape, pencil: Pencil = None) -> tuple[Shape, Shape]:
@@ -40,6 +56,8 @@ def pencil_grids(shape: Shape, pencil: Pencil = None) -> tuple[Shape, Shape]:
         if (count := pencil.shared_axes) >= len(shape):
             raise ValueError(f"shared_axes={count} leaves no axis of shape {shape}")
         pencil = (1,) * count + pencil_grids(shape[count:], pencil.each)[0]
+    if isinstance(pencil, Window):
+        pencil = pencil.rows(shape)
     if pencil is None:
         pencil = tuple((n + 1) // 2 for n in shape)
     rows = tuple(np.atleast_1d(pencil).tolist())

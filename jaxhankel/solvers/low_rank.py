@@ -3,10 +3,11 @@
 import dataclasses
 from typing import Any, Self
 
+import numpy as np
 from jax.typing import ArrayLike
 
 from jaxhankel.linalg.numerics import Shape
-from jaxhankel.operators.hankel import Pencil, SideBySide
+from jaxhankel.operators.hankel import Pencil, SideBySide, Window
 from jaxhankel.solvers.protocol import Solver, check_rank_fits, static
 from jaxhankel.support.arguments import whole_number
 
@@ -24,12 +25,19 @@ class LowRank(Solver):
         super().__post_init__()
         if isinstance(pencil := getattr(self, "pencil", None), list):
             vars(self)["pencil"] = tuple(pencil)  # static fields must be hashable
+        if (window := getattr(self, "window", None)) is not None:
+            if pencil is not None:
+                raise ValueError("give window or pencil, not both: each sets the other")
+            lengths = tuple(whole_number("window", k, least=1) for k in np.ravel(window).tolist())
+            vars(self)["window"] = lengths if np.ndim(window) else lengths[0]
         whole_number("shared_axes", getattr(self, "shared_axes", 0), least=0)
 
     @property
     def layout(self) -> Pencil:
         """The pencil, for as many channels as share their modes."""
         pencil, shared_axes = getattr(self, "pencil", None), getattr(self, "shared_axes", 0)
+        if (window := getattr(self, "window", None)) is not None:
+            pencil = Window(window)
         return SideBySide(shared_axes, pencil) if shared_axes else pencil
 
     @property

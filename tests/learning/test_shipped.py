@@ -1,5 +1,6 @@
 import sys
 from importlib import resources
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -9,6 +10,7 @@ import jaxhankel as jh
 from jaxhankel.learning import evaluate, load, pretrained
 from jaxhankel.learning.shipped import __main__ as command
 from jaxhankel.learning.shipped import recipe, weights
+from jaxhankel.learning.shipped.simulations import problems as kinds
 
 
 def problems(rank, noise, count):
@@ -21,7 +23,7 @@ def problems(rank, noise, count):
 
 
 def test_told_no_rank_it_comes_near_the_cramer_rao_figure():
-    assert len((resources.files(weights.__package__) / weights.FILE).read_bytes()) < 100_000
+    assert len((resources.files(weights.__package__) / command.FILE).read_bytes()) < 100_000
     for rank, limit in [(4, 1.35), (12, 1.8)]:
         errors = evaluate(pretrained(24), problems(rank, 0.01, 20), layers=40)
         assert np.median(errors) < limit * 0.01 * np.sqrt(1.5 * rank / 51)
@@ -34,22 +36,58 @@ def test_under_solve_it_converges_at_another_bound_and_size():
     np.testing.assert_allclose(solution.signal, signal, atol=1e-8)
 
 
+def test_in_heavy_noise_it_beats_returning_zeros():
+    ys, _, signals = problems(3, 10**0.25, 20)
+    assert np.mean(evaluate(pretrained(24), (ys, ys != 0, signals), layers=40) ** 2) < 0.4
+
+
+def test_coils_need_no_rank_and_no_step():
+    y, mask, truth = kinds.imaging(np.random.default_rng(1), (4, 20, 20), 0)
+    solution = jh.unroll(pretrained(32, shared_axes=1, window=4), y, mask, layers=40)
+    gaps = ~mask & (truth != 0)
+    assert jh.relative_error(solution.signal[gaps], truth[gaps]) < 0.5
+
+
+def test_stored_solvers_give_the_results_of_their_release():
+    """On a mask uneven enough for a local step to change them."""
+    t = np.arange(63)
+    y, mask = np.exp((0.7j - 0.05) * t) + 0.1 * np.exp(1j * t**2), (t < 14) | (t % 7 == 0)
+    for solver, expected in [
+        (pretrained(4, version=1), 0.0891010972893137 + 0.3691781324290763j),
+        (load(Path(__file__).with_name("soft-v1.npz")), 0.0821697671493970 + 0.3630895103738888j),
+    ]:
+        found = jh.unroll(solver, y, mask, layers=40).signal[20]
+        assert complex(found) == pytest.approx(expected, rel=1e-6)
+
+
+def test_training_starts_from_version_1_unchanged():
+    old, new = pretrained(24, version=1).network, recipe.first_solver().network
+    features = np.random.default_rng(0).normal(size=30)
+    np.testing.assert_allclose(new(features), np.pad(old(features[:11]), (0, 5)), atol=1e-6)
+
+
 def test_the_command_writes_a_solver_of_the_shipped_form(tmp_path, monkeypatch):
     """With the updates left out, which the other tests cover."""
 
     def learn(solver, problems, checkpoint, **options):
         assert checkpoint == tmp_path and options["steps"] == 40
-        assert {family.shape for family in problems} == {(63,), (127,), (1023,), (31, 31)}
+        assert all(np.isfinite(array).all() for stack in problems for array in stack)
+        y, mask, _ = next(stack for stack in problems if stack[0].ndim == 4)
+        layers = jax.eval_shape(lambda: jh.unroll(solver, y[0], mask[0], layers=40))
+        assert layers.signal.shape == y[0].shape
         return jh.learning.Training(solver, None, None)
 
     monkeypatch.setattr(recipe, "learn", learn)
+    monkeypatch.setattr(recipe, "POOL", 1)
     monkeypatch.setattr(sys, "argv", ["shipped", str(tmp_path), "--steps", "40"])
     command.main()
-    made, shipped = load(tmp_path / weights.FILE), pretrained(24)
+    made, shipped = load(tmp_path / command.FILE), pretrained(24)
     assert jax.tree.structure(made) == jax.tree.structure(shipped)
     assert made.network.hidden.shape == shipped.network.hidden.shape
 
 
-def test_a_bad_rank_is_named():
+def test_bad_arguments_are_named():
     with pytest.raises(ValueError, match="rank must be at least 1"):
         pretrained(0)
+    with pytest.raises(ValueError, match=r"version must be one of \[1, 2\]"):
+        pretrained(4, version=3)

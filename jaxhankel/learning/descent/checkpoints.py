@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from jaxhankel.learning.descent.devices import from_first_host, on_any_host
-from jaxhankel.learning.descent.identity import Identity, first_difference
+from jaxhankel.learning.descent.identity import LOCAL_STEPS, Identity, first_difference
 from jaxhankel.learning.descent.run import Run
 from jaxhankel.learning.saving import is_key, plain_array
 from jaxhankel.support.storage import DamagedFileError, read_versioned, write_versioned
@@ -41,14 +41,20 @@ class Checkpoint:
             return first
         metadata, arrays = self._read()
         try:
-            if name := first_difference(metadata["identity"], self.identity):
+            stored = metadata["identity"]
+            free = _free_to_change(metadata, arrays, self.identity, first)
+            fixed = {name: value for name, value in stored.items() if name not in free}
+            if name := first_difference(fixed, self.identity):
+                advice = ". Once it has finished, it can be given more steps" * (name == "steps")
                 raise ValueError(
                     f"{self.path.parent} holds a run that differs from this one in {name}: "
-                    "repeat the call that made it, or give another folder"
+                    f"repeat the call that made it, or give another folder{advice}"
                 )
             run = _restored(first, metadata, arrays)
         except (KeyError, TypeError) as error:
             raise DamagedFileError(f"{self.path} does not hold this run's {error}") from error
+        if LOCAL_STEPS not in stored:
+            self.identity = {k: value for k, value in self.identity.items() if k != LOCAL_STEPS}
         self.written_step = run.step
         return run
 
@@ -86,6 +92,18 @@ def check_hosts_agree(identity: Identity) -> None:
             f"the hosts differ in {name or 'a setting'}: each must make the same call, and every "
             "batch is then shared out between them"
         )
+
+
+def _free_to_change(
+    metadata: dict[str, Any], arrays: dict[str, np.ndarray], ours: Identity, first: Run
+) -> list[str]:
+    """A finished run may go on for longer, and its optimiser's rate often depends on how long."""
+    if not metadata["step"] == metadata["identity"]["steps"] < ours["steps"]:
+        return []
+    leaves = enumerate(jax.tree.leaves(first.memory))
+    wanted = {f"memory.{k}": plain_array(leaf).shape for k, leaf in leaves}
+    held = {name: array.shape for name, array in arrays.items() if name.startswith("memory.")}
+    return ["steps", "optimizer"] if held == wanted else ["steps"]
 
 
 def _restored(first: Run, metadata: dict[str, Any], arrays: dict[str, np.ndarray]) -> Run:

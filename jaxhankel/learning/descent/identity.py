@@ -21,6 +21,9 @@ from jaxhankel.support.settings import own_settings
 
 Identity = dict[str, Any]
 
+# A run whose identity lacks this key began when every solver stepped by 1/p.
+LOCAL_STEPS = "local steps"
+
 _PROBLEMS, _UPDATES = 4, 20
 # Another machine may round the same function differently.
 _TOLERANCE = 1e-4
@@ -47,6 +50,7 @@ def identify(plan: Plan, objective: Objective, first: Run) -> Identity:
         "key": str(plain_array(plan.key).tolist()),
         "hold_out": objective.hold_out,
         "settle": objective.settle,
+        LOCAL_STEPS: True,
         **{name: _sketch(value) for name, value in given.items()},
         "problems": _sketch(problems),
         "loss": _sketch(losses),

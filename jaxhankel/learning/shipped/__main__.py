@@ -1,11 +1,13 @@
-"""Train the weights of `pretrained` from nothing. Run it again to go on after an interruption."""
+"""Train the weights of `pretrained`. Run it again to go on after an interruption."""
 
 import argparse
 from pathlib import Path
 
 from jaxhankel.learning.saving import save
 from jaxhankel.learning.shipped.recipe import STEPS, train
-from jaxhankel.learning.shipped.weights import FILE
+from jaxhankel.learning.shipped.weights import FILES, LATEST
+
+FILE = FILES[LATEST]
 
 
 def main() -> None:
@@ -14,8 +16,8 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=STEPS, help="the number of updates")
     arguments = parser.parse_args()
     try:
-        training = train(arguments.steps, checkpoint=arguments.folder)
-        save(arguments.folder / FILE, training.solver)
+        solver = train(arguments.steps, checkpoint=arguments.folder)
+        save(arguments.folder / FILE, solver)
     except (OSError, ValueError) as error:
         parser.exit(1, f"error: {error}\n")
     except KeyboardInterrupt:

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import divide, power, root
+from jaxhankel.linalg.numerics import Shape, divide, power, root
 from jaxhankel.linalg.tall import Columns
 from jaxhankel.operators.factors import spans
 from jaxhankel.operators.hankel import Pencil
@@ -27,11 +27,13 @@ class PGD(Factored):
         row_limit: The cap, in units of sqrt(σ_1) times the longest row of the start's U and V.
             At 1 it often shuts out a damped signal, whose first rows the start underrates.
         pencil: The Hankel matrix's rows along each axis, as for `FIHT`.
+        window: Its columns, in place of `pencil`.
     """
 
     step_size: ArrayLike = 1.0
     row_limit: float = static(default=2.0, kw_only=True)
     pencil: Pencil = static(default=None, kw_only=True)
+    window: int | Shape | None = static(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         super().__post_init__()

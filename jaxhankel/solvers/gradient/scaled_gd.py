@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import epsilon
+from jaxhankel.linalg.numerics import Shape, epsilon
 from jaxhankel.linalg.tall import combine, matmul
 from jaxhankel.linalg.whitening import whitener
 from jaxhankel.operators.hankel import Pencil
@@ -23,11 +23,13 @@ class ScaledGD(Factored):
         rank: The number of complex exponentials.
         step_size: η: a number or a schedule.
         pencil: The Hankel matrix's rows along each axis, as for `FIHT`.
+        window: Its columns, in place of `pencil`.
         shared_axes: This many leading axes count channels that share their modes.
     """
 
     step_size: ArrayLike = 0.5
     pencil: Pencil = static(default=None, kw_only=True)
+    window: int | Shape | None = static(default=None, kw_only=True)
     shared_axes: int = static(default=0, kw_only=True)
 
     def step(self, state: State, samples: Samples) -> State:

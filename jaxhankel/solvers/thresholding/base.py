@@ -47,6 +47,8 @@ class Thresholding(LowRank):
         start: None for the one-step start, or `Resampled()`.
         pencil: The Hankel matrix's rows along each axis. By default the matrix is square, and
             an even axis is padded with one unobserved point to make it so.
+        window: Its columns, in place of `pencil`: the short side, as MRI and singular spectrum
+            analysis state it. One length serves every axis.
         shared_axes: This many leading axes count channels that share their modes. Steps
             are then in units of 2 / (3 p).
     """
@@ -60,6 +62,7 @@ class Thresholding(LowRank):
     prune: float = static(default=0.0, kw_only=True)
     start: Resampled | None = static(default=None, kw_only=True)
     pencil: Pencil = static(default=None, kw_only=True)
+    window: int | Shape | None = static(default=None, kw_only=True)
     shared_axes: int = static(default=0, kw_only=True)
 
     takes_measurements: ClassVar[bool] = True

@@ -6,9 +6,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import Shape
+from jaxhankel.linalg.numerics import Shape, resize
 from jaxhankel.operators.hankel import Pencil, hankel
 from jaxhankel.operators.sampling import Samples
+from jaxhankel.solvers.density import evened, step_shares
 from jaxhankel.solvers.low_rank import LowRank
 from jaxhankel.solvers.protocol import FixedPoint, static
 from jaxhankel.solvers.thresholding.sweep import CoreFactors, first_factors, sweep
@@ -34,28 +35,43 @@ class PowerFIHT(LowRank):
         step_size: α in z = x + α P_Ω(y − x) / p + β (x − x_previous): a number or a schedule.
         momentum: β, in the same forms.
         pencil: The Hankel matrix's rows along each axis, as in `FIHT`.
+        window: Its columns, in place of `pencil`.
         shared_axes: This many leading axes count channels that share their modes. Steps
             are then in units of 2 / (3 p).
+        local_step: Where the samples lie clearly denser than p, use their density in its place.
+            By default it does so if `window` or `pencil` is given.
     """
 
     step_size: ArrayLike = 1.0
     momentum: ArrayLike = 0.0
     pencil: Pencil = static(default=None, kw_only=True)
+    window: int | Shape | None = static(default=None, kw_only=True)
     shared_axes: int = static(default=0, kw_only=True)
+    local_step: bool | None = static(default=None, kw_only=True)
 
     takes_measurements: ClassVar[bool] = True
 
     def init(self, samples: Samples, key: Array) -> State:
+        if self.steps_locally:
+            samples = evened(samples, step_shares(samples, self.layout))
         factors = first_factors(samples, self.rank, key, self.layout, self.modes)
         signal = factors.average()
         return State(signal, factors, signal, jnp.zeros_like(samples.rate))
 
     def step(self, state: State, samples: Samples) -> State:
         x, move = state.signal, state.signal - state.previous
-        z = x + self.step_unit * self.step_size * samples.correction(x) + self.momentum * move
+        correction = samples.correction(x)
+        if self.steps_locally:
+            correction *= resize(step_shares(samples, self.layout), x.shape)
+        z = x + self.step_unit * self.step_size * correction + self.momentum * move
         factors = sweep(hankel(z, self.layout), state.factors)
         factors, withheld = hold_back(factors, move, self.modes)
         return State(factors.average(), factors, x, withheld)
+
+    @property
+    def steps_locally(self) -> bool:
+        shaped = self.window is not None or self.pencil is not None
+        return shaped if self.local_step is None else self.local_step
 
     def change(self, previous: State, state: State) -> Array:
         return jnp.maximum(super().change(previous, state), state.withheld)

@@ -9,26 +9,30 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.numerics import Shape, power
+from jaxhankel.linalg.numerics import Shape
 from jaxhankel.linalg.tall import scale, small_product
 from jaxhankel.linalg.whitening import whitener
-from jaxhankel.operators.hankel import antidiagonal_weights, hankel, working_shape
+from jaxhankel.operators.hankel import hankel, pencil_grids
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.low_rank import LowRank
 from jaxhankel.solvers.protocol import FixedPoint, shared, static
+from jaxhankel.solvers.thresholding.steering import features
+from jaxhankel.solvers.thresholding.steering.gauge import FLOOR, Gauge
+from jaxhankel.solvers.thresholding.steering.spectra import autocorrelations, in_band
 from jaxhankel.solvers.thresholding.sweep import CoreFactors, first_factors, sweep
 from jaxhankel.support.arguments import whole_number
 
 COEFFICIENTS = ("step_size", "momentum", "level", "exponent", "keep", "taper", "sharpness")
-FEATURES = 11
+# What an extended network sets besides, and the values that its outputs are added to.
+EXTENDED_COEFFICIENTS = {"tail": 0.0, "spill": 0.0, "reach": -2.0, "band": 1.0, "focus": 0.0}
 
-# Modes weaker than this share of the data's RMS count as noise, even if there is none. Without it
-# the step would have no derivative at an exact solution.
-_FLOOR = 1e-5
 # Under this energy λ falls in proportion to the residual, so that it lets weak modes in.
 _KNEE = 1e-4
 # Added to w / mean w, so that a taper treats the very ends alike at any length.
 _LEAST_WEIGHT = 0.05
+# Under a short window, channels have freedom enough to fit the noise wherever the signal is quiet.
+# Shorter steps there shrink it more.
+_FOCUS_UNDER_A_WINDOW = 0.5
 # A mode is counted if it stands this many times above the noise.
 _DISTINCT = 3.0
 
@@ -41,6 +45,7 @@ class State(NamedTuple):
     passed: Array  # the sum of σ² / (σ² + λ²): a smooth count of the modes in use
     steps: Array
     noise: Array  # the squared singular value that the residual could explain
+    singular: Array  # about the singular values, before they were shrunk
 
 
 class SoftFIHT(LowRank):
@@ -67,6 +72,13 @@ class SoftFIHT(LowRank):
         stage: The last of those features: a schedule by which the network tells layers apart.
         handover: After this many steps the defaults take over from all of these. It lets `solve`
             go on from layers that were trained for a fixed depth.
+        window: The Hankel matrix's columns along each axis, as in `FIHT`.
+        shared_axes: This many leading axes count channels that share their modes. Steps
+            are then in units of 2 / (3 p).
+        local_step: Where the samples lie clearly denser than p, use their density in its place.
+            By default it does so unless a network that is not `extended`, and so cannot see
+            the density, sets the step.
+        extended: Give the network 30 features, and take 12 numbers from it, as `pretrained` does.
     """
 
     step_size: ArrayLike = 1.0
@@ -80,6 +92,10 @@ class SoftFIHT(LowRank):
     network: Callable[[Array], Array] | None = shared(None)
     stage: ArrayLike | None = None
     handover: int | None = static(default=None, kw_only=True)
+    window: int | Shape | None = static(default=None, kw_only=True)
+    shared_axes: int = static(default=0, kw_only=True)
+    local_step: bool | None = static(default=None, kw_only=True)
+    extended: bool = static(default=False, kw_only=True)
 
     takes_measurements: ClassVar[bool] = True
 
@@ -89,73 +105,77 @@ class SoftFIHT(LowRank):
             vars(self)["handover"] = whole_number("handover", self.handover, least=0)
 
     def init(self, samples: Samples, key: Array) -> State:
-        rows = _rows(samples.shape)
-        factors = first_factors(samples, min(self.rank, rows), key, keep=self.modes)
+        gauge = Gauge.of(samples, self.layout, self.steps_locally)
+        width = min(self.rank, gauge.short_side)
+        found = first_factors(gauge.even_samples, width, key, self.layout, self.modes)
         if samples.guess is None:
-            threshold = jnp.asarray((rows / 2) ** 2, samples.weights.dtype)
+            threshold = gauge.data_power * jnp.full_like(samples.rate, (gauge.unit_mode / 2) ** 2)
         else:
-            threshold = rows * _energy(samples.correction(samples.guess), rows)
-        factors, passed = _shrink(factors, threshold, 0.0)
-        signal = factors.average()
+            threshold = gauge.side * gauge.energy(gauge.correction(samples.guess))
+        factors, passed = _shrink(found, threshold, 0.0, 0.0)
+        x = factors.average()
         return State(
-            signal, factors, signal, jnp.zeros_like(signal), passed, jnp.int32(0), threshold
+            x, factors, x, jnp.zeros_like(x), passed, jnp.int32(0), threshold, found.sizes()
         )
 
     def step(self, state: State, samples: Samples) -> State:
-        x, rows = state.signal, _rows(samples.shape)
-        correction = samples.correction(x)
-        alpha, beta, level, exponent, keep, taper, sharpness = self._coefficients(
-            state, correction, samples
+        x, gauge = state.signal, Gauge.of(samples, self.layout, self.steps_locally)
+        correction = gauge.correction(x)
+        lags = autocorrelations(jnp.stack([x, correction]), gauge.grid) if self.extended else None
+        alpha, beta, level, exponent, keep, taper, sharpness, tail, spill, reach, band, focus = (
+            self._coefficients(state, correction, gauge, lags)
         )
         memory = correction + keep * state.memory
-        z = (
-            x
-            + alpha * (_weights(x) + _LEAST_WEIGHT) ** taper * memory
-            + beta * (x - state.previous)
-        )
-        energy = _energy(memory, rows)
-        threshold = jnp.exp(2 * level) * rows * energy * (energy + _KNEE) ** (exponent - 1)
-        factors = _without_idle_columns(sweep(hankel(z), state.factors), rows)
-        factors, passed = _shrink(factors, threshold, sharpness)
-        noise = rows * _energy(correction, rows)
-        return State(factors.average(), factors, x, memory, passed, state.steps + 1, noise)
+        steps = self.step_unit * alpha * (gauge.lengths(x) + _LEAST_WEIGHT) ** taper
+        if self.extended or self._usual_focus:
+            steps *= gauge.loudness(x) ** focus
+        z = x + steps * memory + beta * (x - state.previous)
+        energy = gauge.energy(memory)
+        slack = (energy / gauge.data_power + _KNEE) ** (exponent - 1)
+        threshold = jnp.exp(2 * level) * gauge.side * energy * slack
+        found = _without_idle_columns(sweep(hankel(z, self.layout), state.factors), gauge)
+        factors, passed = _shrink(found, threshold, sharpness, tail)
+        new = factors.average()
+        if lags is not None:
+            new += spill * in_band(z - new, lags[0], gauge.grid, jnp.exp(reach), jnp.exp(band))
+        noise = gauge.side * gauge.energy(correction)
+        return State(new, factors, x, memory, passed, state.steps + 1, noise, found.sizes())
 
-    def _coefficients(self, state: State, correction: Array, samples: Samples) -> Array:
-        real = state.noise.dtype
-        values = jnp.array([getattr(self, name) for name in COEFFICIENTS], real)
+    def _coefficients(
+        self, state: State, correction: Array, gauge: Gauge, lags: Array | None
+    ) -> Array:
+        def numbers(source: Any) -> Array:
+            own = (getattr(source, name) for name in COEFFICIENTS)
+            further = EXTENDED_COEFFICIENTS | {"focus": self._usual_focus}
+            return jnp.array([*own, *further.values()], state.noise.dtype)
+
+        values = numbers(self)
         if self.network is not None:
-            changes = jnp.asarray(self.network(self._features(state, correction, samples)), real)
-            if changes.shape != values.shape:
-                raise ValueError(f"network must return shape {values.shape}, not {changes.shape}")
-            values += changes
+            seen = features.basic(state, correction, gauge, 0 if self.stage is None else self.stage)
+            if lags is not None:
+                seen += features.further(state, correction, gauge, lags)
+            changes = jnp.asarray(self.network(jnp.array(seen, values.dtype)), values.dtype)
+            wanted = values.shape if self.extended else (len(COEFFICIENTS),)
+            if changes.shape != wanted:
+                raise ValueError(f"network must return shape {wanted}, not {changes.shape}")
+            values += jnp.pad(changes, (0, len(values) - len(changes)))
         if self.handover is None:
             return values
-        defaults = jnp.array([getattr(SoftFIHT, name) for name in COEFFICIENTS], real)
-        return jnp.where(state.steps < self.handover, values, defaults)
+        return jnp.where(state.steps < self.handover, values, numbers(SoftFIHT))
 
-    def _features(self, state: State, correction: Array, samples: Samples) -> Array:
-        """What the network sees: smooth, free of the data's units, and of order one."""
-        x, rows = state.signal, _rows(samples.shape)
-        count = samples.weights.sum() ** 2 / power(samples.weights).sum()
-        misfit, signal, w = _energy(correction, rows), _energy(x, rows), _weights(x)
-        overlap = (correction * state.memory.conj()).real.mean()
-        features = [
-            jnp.log(misfit) / 5 + 1,
-            jnp.tanh(jnp.log(_energy(x - state.previous, rows) / misfit) / 4),
-            2 * overlap / (misfit + _energy(state.memory, rows)),
-            jnp.tanh(2 * (signal - 1)),
-            2 * ((w * power(x)).mean() / signal - 1),
-            2 * ((w * power(correction)).mean() / misfit - 1),
-            jnp.tanh(6 * state.passed / count - 1),
-            4 * jnp.minimum(count / math.prod(samples.shape), 1) - 2,
-            math.tanh(math.log(rows / 100) / 2) * 2,
-            float(x.ndim > 1),
-            0.0 if self.stage is None else self.stage,
-        ]
-        return jnp.array(features, misfit.dtype)
+    @property
+    def steps_locally(self) -> bool:
+        usual = self.network is None or self.extended
+        return usual if self.local_step is None else self.local_step
+
+    @property
+    def _usual_focus(self) -> float:
+        imaging = self.window is not None and self.shared_axes and self.steps_locally
+        return _FOCUS_UNDER_A_WINDOW if imaging else 0.0
 
     def check(self, shape: Shape) -> None:
         """Any rank fits: columns past the matrix's size are left out."""
+        pencil_grids(shape, self.layout)
         for name in (*COEFFICIENTS, "stage"):
             if callable(value := getattr(self, name)) or getattr(value, "ndim", 0) > 1:
                 raise ValueError(f"{name} must be a number or a vector, not {value!r}")
@@ -176,20 +196,21 @@ class SoftFIHT(LowRank):
 
     def fixed_point(self, state: State) -> FixedPoint:
         def iterate(solver: Self, variables: tuple[Any, ...], samples: Samples) -> tuple[Any, ...]:
-            signal, previous, memory, passed, vectors = variables
-            factors = CoreFactors.of(vectors, state.factors.core)
-            at = State(signal, factors, previous, memory, passed, state.steps - 1, state.noise)
+            signal, previous, memory, passed, singular, vectors = variables
+            factors, steps = CoreFactors.of(vectors, state.factors.core), state.steps - 1
+            at = State(signal, factors, previous, memory, passed, steps, state.noise, singular)
             new = solver.step(at, samples)
-            return new.signal, signal, new.memory, new.passed, new.factors.facing(state.factors)
+            facing = new.factors.facing(state.factors)
+            return new.signal, signal, new.memory, new.passed, new.singular, facing
 
         x = state.signal
-        return (x, x, state.memory, state.passed, state.factors.vectors), iterate
+        return (x, x, state.memory, state.passed, state.singular, state.factors.vectors), iterate
 
 
 def _shrink(
-    factors: CoreFactors, threshold: Array, sharpness: ArrayLike
+    factors: CoreFactors, threshold: Array, sharpness: ArrayLike, tail: ArrayLike
 ) -> tuple[CoreFactors, Array]:
-    """Scale each σ by f + sharpness · f (1 − f) (2f − 1), where f = σ² / (σ² + threshold)."""
+    """Scale each σ by f + f (1 − f) (sharpness · (2f − 1) + tail); f = σ² / (σ² + threshold)."""
     core = factors.core
     w = whitener(
         small_product(core, core.conj().T) + threshold * jnp.eye(len(core), dtype=core.dtype)
@@ -198,26 +219,12 @@ def _shrink(
     once = small_product(lost, core)
     twice = small_product(lost, once)
     core = core - once + sharpness * (once - 3 * twice + 2 * small_product(lost, twice))
+    core += tail * (once - twice)
     return factors._replace(core=core), len(core) - jnp.trace(lost).real
 
 
-def _without_idle_columns(factors: CoreFactors, rows: int) -> CoreFactors:
+def _without_idle_columns(factors: CoreFactors, gauge: Gauge) -> CoreFactors:
     """Zero the columns that an exact fit has no use for. Rounding alone would steer them."""
-    used = factors.sizes() > _FLOOR * rows
+    used = factors.sizes() > FLOOR * gauge.unit_mode
     vectors = tuple(scale(side, used) for side in factors.vectors)
     return CoreFactors.of(vectors, factors.core * (used & used[:, None]))
-
-
-def _rows(shape: Shape) -> int:
-    return math.prod((n + 1) // 2 for n in working_shape(shape))
-
-
-def _energy(x: Array, rows: int) -> Array:
-    """The mean of |x|², and no less than that of noise which would hide a mode at the floor."""
-    return power(x).mean() + _FLOOR**2 * rows
-
-
-def _weights(x: Array) -> Array:
-    """The antidiagonals' lengths, over their mean."""
-    w = antidiagonal_weights(x.shape, dtype=x.real.dtype)
-    return w / w.mean()

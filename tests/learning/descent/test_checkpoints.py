@@ -77,6 +77,31 @@ def test_the_sample_of_version_1_goes_on(unbroken, tmp_path):
     assert steps[0] == 14
 
 
+def test_a_finished_run_can_be_given_more_steps(unbroken, tmp_path):
+    resumed(tmp_path, steps=12)
+    with pytest.raises(ValueError, match="in optimizer"):
+        resumed(tmp_path, optimizer=optax.sgd(0.05))
+    result, steps = resumed(interrupted(tmp_path, 20))
+    np.testing.assert_array_equal(result, unbroken)
+    assert steps[0] == 21
+    with pytest.raises(ValueError, match="in steps"):
+        resumed(tmp_path, steps=12)
+    # A rate that falls over the run is another optimiser at another length.
+    falling = optax.adam(optax.cosine_decay_schedule(0.05, 32))
+    assert resumed(tmp_path, steps=32, optimizer=falling)[1] == [31, 32]
+
+
+def test_a_run_from_before_local_steps_goes_on_without_them(tmp_path):
+    class Local(Gain):
+        local_step: bool = jh.static(default=True)
+        steps_locally = property(lambda self: self.local_step)
+
+    Local.__name__ = "Gain"
+    folder = interrupted(shutil.copytree(SAMPLE, tmp_path / "old"), 20, solver=Local())
+    for place, expected in [(folder, False), (tmp_path / "new", True)]:
+        assert jh.learn(**RUN | {"solver": Local()}, checkpoint=place).solver.local_step is expected
+
+
 def test_an_optimiser_may_keep_keys_and_half_precision(tmp_path):
     noisy = optax.chain(optax.add_noise(0.1, 0.5, key=0), optax.adam(0.05, mu_dtype=jnp.bfloat16))
     changes = {"optimizer": noisy, "leaves": ["bias"], "validation": None}

@@ -16,6 +16,7 @@ from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import overlap_shape
 from jaxhankel.operators.hankel import Hankel, over_weights
 from jaxhankel.operators.sampling import Samples
+from jaxhankel.solvers.thresholding.sweep import windowed
 from jaxhankel.solvers.thresholding.visibility import hides_a_term
 
 
@@ -34,6 +35,8 @@ class CoreFactors(NamedTuple):
 
     @classmethod
     def of(cls, vectors: tuple[Columns, ...], core: Array) -> "CoreFactors":
+        if windowed.suits(vectors[0], vectors[-1]):
+            return cls(vectors, None, core)
         shape = overlap_shape(vectors[0].shape[1:], vectors[-1].shape[1:])
         if columnwise.suits(shape) and len(shape) == vectors[0].ndim - 1:
             return cls(vectors, None, core)
@@ -47,6 +50,8 @@ class CoreFactors(NamedTuple):
     def images(self, matrix: Hankel) -> tuple[Columns, ...]:
         """(H z) V̄, and (H z)ᵀ Ū if the sides differ."""
         grids = self.pencil[: len(self.vectors)]
+        if windowed.suits(self.vectors[0], self.vectors[-1]):
+            return windowed.images(matrix.signal, *self.vectors)
         if self.spectra is None:
             return columnwise.correlate(matrix.signal, self.vectors[::-1])
         return in_turn(matrix.correlate, self.spectra[::-1], grids)
@@ -54,6 +59,8 @@ class CoreFactors(NamedTuple):
     def average(self) -> Array:
         """H† L, from the terms u_k (V Sᵀ)_kᵀ of L."""
         left, right, mixing = self.vectors[0], self.vectors[-1], self.core.T
+        if windowed.suits(left, right):
+            return over_weights(windowed.convolve(left, combine(right, mixing)), self.pencil[0])
         if self.spectra is None:
             sums = columnwise.convolve(left, combine(right, mixing))
         else:
@@ -80,6 +87,8 @@ class CoreFactors(NamedTuple):
         def sums(k: Array) -> Array:
             term = pick(order, k)
             right = combine(self.vectors[-1], pick(self.core, term)[:, None])
+            if windowed.suits(self.vectors[0], self.vectors[-1]):
+                return windowed.convolve(pick(self.vectors[0], term)[None], right)
             if self.spectra is None:
                 return columnwise.convolve(pick(self.vectors[0], term)[None], right)
             return invert(pick(self.spectra[0], term) * transform(right[0], shape), shape)

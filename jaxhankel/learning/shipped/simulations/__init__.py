@@ -1,0 +1,1 @@
+"""The problems that the shipped solver learns from. None holds anything measured."""

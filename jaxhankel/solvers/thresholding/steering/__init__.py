@@ -1,0 +1,1 @@
+"""What `SoftFIHT` measures of its iterate, for its own threshold and for a network."""
