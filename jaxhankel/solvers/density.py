@@ -13,6 +13,7 @@ from jaxhankel.operators.factors import overlap_shape
 from jaxhankel.operators.hankel import Pencil, pencil_grids
 from jaxhankel.operators.measurements import MeasuredSamples
 from jaxhankel.operators.sampling import Samples
+from jaxhankel.support.settings import own_settings
 
 # A neighbourhood reaches as far as the window, or this share of an axis if that is less...
 _REACH = 1 / 8
@@ -23,6 +24,7 @@ _FEWEST_POINTS = 10
 _CHANCE, _CERTAIN = 3.5, 4.5
 
 
+@own_settings()
 def step_shares(samples: Samples, pencil: Pencil) -> Array:
     """At each point of the grid, p over the density nearby where that is clearly higher, or 1."""
     if isinstance(samples, MeasuredSamples):

@@ -129,7 +129,9 @@ class Robust(Wrapper):
 
     def rejected(self, state: Wrapped, samples: Samples) -> Array:
         misfit, usual = self._misfits(state.inner, samples)
-        size = usual_size(*self._channels(power(samples.values), samples.weights > 0), True)
+        size = usual_size(
+            *self._channels(power(samples.values), samples.weights > 0), from_ends=True
+        )
         ratios = jnp.where(misfit > _MATTERS**2 * size, _ratios(misfit, usual), 0)
         return _worst(ratios, samples, self.outliers, _CORRUPT) & ~state.own.trusts
 

@@ -18,7 +18,7 @@ _WAYS, _PASSES = 16, 4
 _NEIGHBORS = 13
 
 
-def usual_size(squares: Array, observed: Array, from_ends: bool) -> Array:
+def usual_size(squares: Array, observed: Array, *, from_ends: bool) -> Array:
     """For each |y|², its channel's median, or its neighbours' geometric mean if that is more.
 
     A few exponentials can swell only towards an end of an axis. With `from_ends`, a loud stretch

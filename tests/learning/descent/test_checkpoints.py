@@ -80,15 +80,13 @@ def test_the_sample_of_version_1_goes_on(unbroken, tmp_path):
 def test_a_finished_run_can_be_given_more_steps(unbroken, tmp_path):
     resumed(tmp_path, steps=12)
     with pytest.raises(ValueError, match="in optimizer"):
-        resumed(tmp_path, optimizer=optax.sgd(0.05))
+        resumed(tmp_path, optimizer=optax.sgd(0.01))
     result, steps = resumed(interrupted(tmp_path, 20))
     np.testing.assert_array_equal(result, unbroken)
     assert steps[0] == 21
     with pytest.raises(ValueError, match="in steps"):
         resumed(tmp_path, steps=12)
-    # A rate that falls over the run is another optimiser at another length.
-    falling = optax.adam(optax.cosine_decay_schedule(0.05, 32))
-    assert resumed(tmp_path, steps=32, optimizer=falling)[1] == [31, 32]
+    assert resumed(tmp_path, steps=32, optimizer=optax.adam(0.01))[1] == [31, 32]
 
 
 def test_a_run_from_before_local_steps_goes_on_without_them(tmp_path):

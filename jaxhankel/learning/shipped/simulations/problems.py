@@ -63,7 +63,7 @@ def any_channels(rng: Generator, shape: Shape, bound: int) -> Problem:
         mask = np.stack([_uniform(rng, grid, mask.mean()) for _ in range(count)])
     decay = rng.uniform(0, 6) * (rng.random() < 0.5)
     if rng.random() < 0.6:
-        rank = rng.integers(1, min(bound, mask[0].sum() // 2) + 1)
+        rank = int(rng.integers(1, min(bound, mask[0].sum() // 2) + 1))
         modes = signals.ideal_modes(rng, grid, rank, decay)
     else:
         modes = signals.rough_modes(rng, grid, decay)
@@ -88,7 +88,7 @@ def imaging(rng: Generator, shape: Shape, bound: int) -> Problem:
 
 
 def _ideal(rng: Generator, mask: np.ndarray, most: int, damped: float, noise: float) -> Problem:
-    rank = rng.integers(1, max(min(most, mask.sum() // _SAMPLES_A_MODE), 1) + 1)
+    rank = int(rng.integers(1, max(min(most, mask.sum() // _SAMPLES_A_MODE), 1) + 1))
     real = rng.random() < 0.12
     decay = rng.uniform(0, 8) * (rng.random() < damped)
     modes = signals.ideal_modes(rng, mask.shape, (rank + 1) // 2 if real else rank, decay)

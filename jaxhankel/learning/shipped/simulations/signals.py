@@ -70,7 +70,7 @@ def coils(rng: Generator, shape: Shape) -> np.ndarray:
     gains = offsets / (abs(offsets) ** 2 + 0.1) ** rng.uniform(1, 1.8)
     gains *= np.exp(gaussian(rng, (count, 1, 1)) / 3 + 2j * np.pi * rng.random((count, 1, 1)))
     k = np.fft.fftshift(np.fft.fft2(np.fft.ifftshift(gains * image, (1, 2))), (1, 2))
-    return k[(..., *(slice(n - n // 2, 2 * n - n // 2) for n in grid))]
+    return k[:, *(slice(n - n // 2, 2 * n - n // 2) for n in grid)]
 
 
 def _modes(
@@ -97,5 +97,5 @@ def _wavering(rng: Generator, count: int, shape: Shape, depth: float) -> np.ndar
     corner = log_uniform(rng, 0.3, 3) / max(shape)
     gain = (1 + squares / corner**2) ** (-len(shape) / 4 - rng.uniform(0.15, 1))
     field = np.fft.fftn(gaussian(rng, (count, *doubled)) * gain / np.linalg.norm(gain), axes=axes)
-    field = depth * field[(..., *map(slice, shape))]
+    field = depth * field[tuple(map(slice, (count, *shape)))]
     return np.exp(0.5 * field.real + 1.4j * field.imag)

@@ -23,7 +23,7 @@ _REACHES = (0.04, 0.25)
 
 
 def basic(state: "State", correction: Array, gauge: Gauge, stage: ArrayLike) -> list[ArrayLike]:
-    x, w, count = state.signal, gauge.lengths(state.signal), gauge.count
+    x, w, count = state.signal, gauge.lengths(state.signal), gauge.sample_count
     misfit, signal = gauge.energy(correction), gauge.energy(x)
     overlap = (correction * state.memory.conj()).real.mean()
     return [
@@ -74,7 +74,7 @@ def further(state: "State", correction: Array, gauge: Gauge, lags: Array) -> lis
 
 
 def _rate(gauge: Gauge) -> Array:
-    return jnp.minimum(gauge.count / math.prod(gauge.samples.shape), 1)
+    return jnp.minimum(gauge.sample_count / math.prod(gauge.samples.shape), 1)
 
 
 def _concentration(x: Array, gauge: Gauge) -> Array:

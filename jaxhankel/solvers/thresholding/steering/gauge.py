@@ -86,7 +86,7 @@ class Gauge(NamedTuple):
         return 2 * nearby / (nearby + 1)
 
     @property
-    def count(self) -> Array:
+    def sample_count(self) -> Array:
         """How many samples of equal weight the samples are worth."""
         weights = self.samples.weights
         return jnp.square(weights.sum()) / power(weights).sum()

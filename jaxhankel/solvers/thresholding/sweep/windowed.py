@@ -3,6 +3,7 @@
 By FFT each column costs a transform of the whole grid for every channel, however short the window.
 """
 
+import functools
 import math
 
 import jax.numpy as jnp
@@ -43,10 +44,11 @@ def convolve(left: Columns, right: Columns) -> Array:
             sums = jnp.moveaxis(sums.squeeze(place + 1), 0, place)
             continue
         widths = [(0, 0)] * (sums.ndim - 1)
-        sums = sum(
+        shifted = (
             jnp.pad(sums[k], [*widths[:place], (k, n2 - 1 - k), *widths[place + 1 :]])
             for k in range(n2)
         )
+        sums = functools.reduce(jnp.add, shifted)
     return sums.reshape(grid_shape(rows, columns))
 
 
