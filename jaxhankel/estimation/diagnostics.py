@@ -1,8 +1,11 @@
 """Signs that a sum of modes in steady noise is the wrong model for some samples."""
 
+import math
+
 import numpy as np
 
 from jaxhankel.estimation.background.colour import Coloured, correlation
+from jaxhankel.estimation.bounds import standard_errors
 from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations
@@ -15,38 +18,50 @@ _SHORTEST_STRETCH, _BURST, _PAST_CHANCE = 8, 6.0, 20.0
 _RESONANT_Q, _RESONANT_PEAK = 3.0, 10.0
 _CANCELLING = 4.0  # the modes' energies, over that of their sum
 _CORRELATED = 5.0  # standard errors, so that a warning is never chance
+_LONG = 10  # samples a mode; with fewer, fitting them correlates the residual
 
 
-def misfits(fit: Fit, data: Observations) -> list[str]:
-    """A sentence for each reason not to trust the modes or their errors."""
-    found = []
+def unsteady_noise(fit: Fit, data: Observations) -> list[str]:
+    """A warning if what the modes leave is a burst, or a resonance."""
     if burst(fit, data):
-        found.append(
+        return [
             "The misfit is far larger in one part of the record than in the rest, so the modes and "
             "their errors may be wrong. A ringdown may start late (cut off what comes before it), "
             "or there are outliers, more modes, or lines of another shape."
-        )
-    elif pole := resonance(data):
-        found.append(
-            f"What the modes leave resonates at {abs(pole.imag) / (2 * np.pi):.4g} cycles a "
-            f"sample, with a damping of {-pole.real:.2g} a sample. That is a mode beyond the rank, "
-            "or a resonance driven by noise, which modes near it do not describe."
-        )
-    elif not (data.colour or evidence.is_exact(fit, data)) and abs(correlation(fit)) > _CORRELATED:
-        found.append("The residual is not white, so the standard errors may be too small.")
+        ]
+    if pole := _resonance(data):
+        return [
+            f"What the modes leave resonates at {pole.imag / (2 * np.pi):.4g} cycles a sample, "
+            f"with a damping of {-pole.real:.2g} a sample. That is a mode beyond the rank, or a "
+            "resonance driven by noise, which modes near it do not describe."
+        ]
+    long = data.count > _LONG * len(fit.exponents) and not evidence.is_exact(fit, data)
+    if long and data.colour is None and abs(correlation(fit)) > _CORRELATED:
+        return ["The residual is not white, so the standard errors may be too small."]
+    return []
+
+
+def unresolved_modes(fit: Fit, data: Observations, probabilities: np.ndarray) -> list[str]:
+    """A warning if the modes mean little one by one."""
+    if evidence.parameter_counts(fit, data).sum() >= data.freedom:
+        return ["The modes have as many parameters as there are samples, so any would fit."]
     energies = (
         power(fit.amplitudes)
         * power(fit.atoms).sum(-1)[:, None]
         / evidence.multiplicities(fit, data)
     )
     if energies.sum() > _CANCELLING * power(data.values).sum():
-        found.append(
+        return [
             "Large modes cancel one another, so each alone means little. They may stand for a "
             "trend, or for a ringdown that starts late (cut off what comes before it)."
-        )
-    if evidence.parameter_counts(fit, data).sum() >= data.freedom:
-        found.append("The modes have as many parameters as there are samples, so any would fit.")
-    return found
+        ]
+    phases = standard_errors(fit, data, math.sqrt(evidence.noise_variance(fit, data)))[3]
+    if ((phases.min(0) > 1) & (probabilities > 1 / 2)).any():
+        return [
+            "Some modes overlap so far that their amplitudes are not determined. They may stand "
+            "for one line of another shape, or for a resonance driven by noise."
+        ]
+    return []
 
 
 def burst(fit: Fit, data: Observations) -> bool:
@@ -54,7 +69,10 @@ def burst(fit: Fit, data: Observations) -> bool:
     if len(data.shape) > 1 or data.count < 2 * _SHORTEST_STRETCH or evidence.is_exact(fit, data):
         return False
     seen = (data.root_weights > 0).sum(0).cumsum() * data.values.shape[1]
-    energy = (power(data.whitened(fit.residual)).sum((0, 1)) + data.tolerance**2 / 100).cumsum()
+    surprises = power(data.whitened(fit.residual))
+    if isinstance(data.colour, Coloured):
+        surprises /= data.colour.precisions()
+    energy = surprises.sum((0, 1)).cumsum()
     inner = slice(_SHORTEST_STRETCH - 1, -_SHORTEST_STRETCH)
     counts = np.stack([seen[inner], seen[-1] - seen[inner]])
     levels = np.stack([energy[inner], energy[-1] - energy[inner]]) / counts * seen[-1] / energy[-1]
@@ -63,13 +81,14 @@ def burst(fit: Fit, data: Observations) -> bool:
     return bool(((gains > _PAST_CHANCE) & (levels.max(0) > _BURST * levels.min(0))).any())
 
 
-def resonance(data: Observations) -> complex | None:
+def _resonance(data: Observations) -> complex | None:
     """The exponent of the background's sharpest resonance, if it has one."""
     if not isinstance(colour := data.colour, Coloured):
         return None
-    poles = np.log(np.roots(colour.process.filter()[0]) + 0j) / colour.step
-    typical = np.median(colour.spectrum(np.linspace(0, 0.5, 100) / colour.step))
-    tall = colour.spectrum(poles.imag / (2 * np.pi)) > _RESONANT_PEAK * typical
-    turning = abs(np.sin(poles.imag * colour.step)) > 1e-9
+    poles = np.log(np.roots(colour.process.filter()[0]) + 0j)
+    typical = np.median(colour.process.spectrum(np.linspace(0, 1 / 2, 100)))
+    tall = colour.process.spectrum(poles.imag / (2 * np.pi)) > _RESONANT_PEAK * typical
+    poles = poles / colour.step + 1j * colour.carrier
+    turning = (poles.imag > 0) & (poles.imag < np.pi / colour.step) if data.real else True
     sharp = poles[tall & turning & (abs(poles.imag) > -2 * _RESONANT_Q * poles.real)]
     return complex(sharp[sharp.real.argmax()]) if len(sharp) else None

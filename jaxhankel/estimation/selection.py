@@ -9,6 +9,7 @@ from scipy.special import expit
 from jaxhankel.estimation import diagnostics
 from jaxhankel.estimation.background import likelihood
 from jaxhankel.estimation.background.colour import (
+    FEWEST_SAMPLES,
     Coloured,
     as_series,
     fitted_terms,
@@ -25,6 +26,7 @@ from jaxhankel.estimation.pursuit.search import Search, find_modes
 
 _ORDERS, _SAMPLES_AN_ORDER = [1, 2, 3, 5], 8  # of the background; a higher one would take up lines
 _COLOUR_ROUNDS = 4
+_FEW = 7  # exponentials, an offset and three tones, sought against a first and crude background
 _SAMPLES_A_MODE = 12  # with fewer, too little is left to tell the noise at the modes' frequencies
 _WEAK_LINES = 4.0  # the log evidence that lines too weak for a pursuit may add to a poor fit
 # A mode is listed from the first probability up, if any reaches the second. Pure noise would
@@ -47,10 +49,14 @@ def select_modes(data: Observations, rank: int | None, damped: bool) -> Selectio
     """Exactly `rank` exponentials, or else those that are probable."""
     kind = None if damped else False
     fit = moves.polish(find_modes(data, rank, kind), data)
+    warnings, posterior = [], None
     if may_have_memory(fit, data):
-        fit, data = _in_likeliest_noise(fit, data, rank, kind)
-    posterior = None
-    if in_doubt(fit, data):
+        other, noisy = _in_likeliest_noise(fit, data, rank, kind)
+        warnings = diagnostics.unsteady_noise(other, noisy)
+        # What a wrong model or too low a rank leaves is no noise, and must not move the modes.
+        if noisy.colour and not (warnings and (rank or diagnostics.burst(other, noisy))):
+            fit, data = _with_noise_at_the_modes(other, noisy)
+    if data.freedom >= FEWEST_SAMPLES and in_doubt(fit, data):
         posterior = sample_modes(data, fit, np.random.default_rng(0), damped=damped)
         fit = _likeliest(posterior, fit, rank)
     while (
@@ -62,7 +68,9 @@ def select_modes(data: Observations, rank: int | None, damped: bool) -> Selectio
     probabilities = _probabilities(fit, data, posterior)
     fit = moves.refit(fit.exponents, damped, fit.misfit, data, _FINAL_STEPS)
     fit = _without_needless_growth(fit, data)
-    return Selection(fit, data, probabilities, aliases + diagnostics.misfits(fit, data))
+    warnings = aliases + (warnings or diagnostics.unsteady_noise(fit, data))
+    warnings += diagnostics.unresolved_modes(fit, data, probabilities)
+    return Selection(fit, data, probabilities, warnings)
 
 
 def _in_likeliest_noise(
@@ -73,51 +81,63 @@ def _in_likeliest_noise(
     Modes may have taken up a background's memory, or it theirs, so this starts from both ends.
     """
     orders = [order for order in _ORDERS if order * _SAMPLES_AN_ORDER <= data.count]
-
-    def coloured(fit: Fit, orders: list[int]) -> tuple[Observations, float]:
-        series = as_series(fit.residual, data)
-        each = likelihood.fit_orders(series, likelihood.SHORT_MEMORY, orders)
-        background = min(each, key=lambda background: background.cost)
-        price = background.price + likelihood.COLOUR_SURCHARGE
-        return data._replace(colour=Coloured(background.process, data)), price
-
-    def standing(fit: Fit, noisy: Observations) -> Fit:
-        return moves.refit(fit.exponents, fit.damped, fit.misfit, noisy, 0)
-
-    # The modes of least squares, with only their errors taken from the colour of what they leave.
-    noisy, price = coloured(white, orders)
-    plain = [
-        (standing(white, noisy), noisy, price),
-        (white, data, -_WEAK_LINES * evidence.is_poor(white)),
-    ]
-    tried = list(plain)
-    if data.values.size * len(white.exponents) ** 2 <= _MOST_COLOURED_WORK:
+    tried = [(white, data, -_WEAK_LINES * evidence.is_poor(white))]
+    if data.values.size * len(white.exponents) ** 2 > _MOST_COLOURED_WORK:
+        noisy, price = _likeliest_colour(white, data, orders)
+        tried.append((moves.polish(white, noisy, 0), noisy, price))
+    else:
         sure = white.exponents[evidence.significant(white, data)]
-        starts = [(moves.empty_fit(data, bool(damped)), orders[:1])]
-        starts += [(moves.refit(sure, white.damped, white.misfit, data), orders)] * bool(len(sure))
-        for fit, first in starts:
+        # A low order lets the strongest tones stand out, and a high one takes up a resonance.
+        starts = [(sure[:0], orders[:1]), (sure[:0], orders), (sure, orders)]
+        for exponents, first in starts[: 2 + bool(len(sure))]:
+            fit = moves.refit(exponents, bool(white.damped and len(exponents)), white.misfit, data)
             for turn in range(_COLOUR_ROUNDS):
-                noisy, price = coloured(fit, orders if turn else first)
+                noisy, price = _likeliest_colour(fit, data, orders if turn else first)
                 start = moves.polish(fit, noisy, moves.CAREFUL)
-                fit = Search(noisy, rank, damped).greedy(start, patience=2)
+                limit = rank if turn or first is orders else min(rank or _FEW, _FEW)
+                fit = Search(noisy, limit, damped).greedy(start, patience=2)
                 tried.append((fit, noisy, price))
-                if turn and len(fit.exponents) == len(start.exponents):
+                if len(fit.exponents) == len(start.exponents):
                     break
+    return min(tried, key=lambda one: evidence.description_length(*one[:2]) + one[2])[:2]
 
-    def best(options: list[tuple[Fit, Observations, float]]) -> tuple[Fit, Observations]:
-        return min(options, key=lambda one: evidence.description_length(*one[:2]) + one[2])[:2]
 
-    fit, noisy = best(tried)
-    # What a wrong model or too low a rank leaves is no noise, and must not decide which modes stay.
-    if diagnostics.burst(fit, noisy) or (rank and diagnostics.resonance(noisy)):
-        fit, noisy = best(plain)
-    if not isinstance(noisy.colour, Coloured) or len(fit.exponents) * _SAMPLES_A_MODE > data.count:
-        return fit, noisy
-    # The modes have taken the noise at their own frequencies, where it decides their errors.
-    series, terms = as_series(fit.residual, data), fitted_terms(fit, data)
-    process = likelihood.fit_background(noisy.colour.process, series, terms=terms).process
-    noisy = data._replace(colour=Coloured(process, data))
-    return standing(fit, noisy), noisy
+def _likeliest_colour(
+    fit: Fit, data: Observations, orders: list[int]
+) -> tuple[Observations, float]:
+    """The samples in the colour of this fit's residual, and the price of stating that colour."""
+    carriers = {0.0: 0.0}
+    if not data.real:  # complex noise may gather about any frequency
+        lags = np.diff(data.times[0])
+        near = (lags > 0) & (lags <= np.median(lags))
+        if turn := (fit.residual[..., 1:] * fit.residual[..., :-1].conj())[..., near].sum():
+            carriers.setdefault(np.angle(turn) / lags[near].mean(), math.log(data.count) / 2)
+    options = [
+        (background.cost + extra, background.price + extra, background.process, carrier)
+        for carrier, extra in carriers.items()
+        for background in likelihood.fit_orders(
+            as_series(fit.residual, data, carrier), likelihood.SHORT_MEMORY, orders
+        )
+    ]
+    _, price, process, carrier = min(options, key=lambda option: option[0])
+    return data._replace(
+        colour=Coloured(process, data, carrier)
+    ), price + likelihood.COLOUR_SURCHARGE
+
+
+def _with_noise_at_the_modes(fit: Fit, data: Observations) -> tuple[Fit, Observations]:
+    """Allow for the noise that modes take at their own frequencies, where it sets their errors."""
+    if (
+        isinstance(colour := data.colour, Coloured)
+        and len(fit.exponents) * _SAMPLES_A_MODE <= data.count
+    ):
+        series, terms = (
+            as_series(fit.residual, data, colour.carrier),
+            fitted_terms(fit, data, colour.carrier),
+        )
+        process = likelihood.fit_background(colour.process, series, terms=terms).process
+        data = data._replace(colour=Coloured(process, data, colour.carrier))
+    return moves.polish(fit, data, 0), data
 
 
 def _likeliest(posterior: Posterior, fit: Fit, rank: int | None) -> Fit:

@@ -23,10 +23,12 @@ _DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds n
 class Coloured:
     """A process's covariance at the samples, scaled to a determinant of 1.
 
-    With that scale, description lengths in any noise can be compared.
+    With that scale, description lengths in any noise can be compared. Complex noise is the process
+    in both parts, turning at a `carrier` of so many radians a sample.
     """
 
-    def __init__(self, process: Autoregression, data: Observations) -> None:
+    def __init__(self, process: Autoregression, data: Observations, carrier: float = 0.0) -> None:
+        self.carrier, self._turns = carrier, np.exp(1j * carrier * data.times[0])
         self.process, self._roots = process, data.root_weights[:, None]
         self._places, self.step = _steps(data)
         self.smoothers = [Smoother(process, w) for w in _binned(self._roots**2, data)[:, 0]]
@@ -35,22 +37,33 @@ class Coloured:
         self.scale = math.exp(total / np.count_nonzero(self._roots))
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
-        if rows.dtype.kind == "c":
-            return self.solve(rows.real) + 1j * self.solve(rows.imag)
+        if rows.dtype.kind != "c":
+            return self._solve(rows)
+        rows = rows / self._turns
+        return (self._solve(rows.real) + 1j * self._solve(rows.imag)) * self._turns
+
+    def precisions(self) -> np.ndarray:
+        """The diagonal of K⁻¹, as (g, 1, m)."""
+        trust = math.exp(-self.process.log_noise)
+        variances = np.stack([each.covariances()[:1, self._places] for each in self.smoothers])
+        return np.maximum(1 - trust * self._roots**2 * variances, 1e-12) * (trust * self.scale)
+
+    def _solve(self, rows: np.ndarray) -> np.ndarray:
         trust = math.exp(-self.process.log_noise)
         pulls = scatter(rows * (trust * self._roots), self._places, len(self.smoothers[0].trust))
         smooth = np.stack([each.respond(p) for each, p in zip(self.smoothers, pulls, strict=True)])
         return (rows - self._roots * smooth[..., self._places]) * (trust * self.scale)
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        return self.process.spectrum(np.minimum(abs(frequencies) * self.step, 0.5)) / self.scale
+        apart = abs((frequencies - self.carrier / (2 * np.pi) + 0.5) % 1 - 0.5)
+        return self.process.spectrum(np.minimum(apart * self.step, 0.5)) / self.scale
 
 
-def as_series(rows: np.ndarray, data: Observations) -> Measured:
+def as_series(rows: np.ndarray, data: Observations, carrier: float = 0.0) -> Measured:
     """Weighted rows (g, c, m) of the best sampled group, as real series on the process's grid."""
     group = np.count_nonzero(data.root_weights, 1).argmax()
     roots, rows = data.root_weights[group][None, None], rows[group][None]
-    parts = rows if data.real else np.concatenate([rows.real, rows.imag], 1)
+    parts = rows if data.real else basis_of(rows * np.exp(-1j * carrier * data.times[0]), True)
     sums, weights = _binned(parts * roots, data)[0], _binned(roots**2, data)[0]
     return Measured(
         sums / np.where(weights > 0, weights, 1), np.broadcast_to(weights, sums.shape), (1,)
@@ -70,11 +83,11 @@ def _binned(rows: np.ndarray, data: Observations) -> np.ndarray:
     return scatter(rows, places, data.shape[0] if data.on_grid else places.max() + 1)
 
 
-def fitted_terms(fit: Fit, data: Observations) -> np.ndarray:
+def fitted_terms(fit: Fit, data: Observations, carrier: float) -> np.ndarray:
     """Independent rows on the process's grid that span an offset, the atoms and their slopes."""
-    ones = data.root_weights[:, None]
+    ones = data.root_weights[:, None] * np.exp(1j * carrier * data.times[0])
     rows = np.concatenate([ones, fit.atoms, slopes_of(fit.atoms, fit.exponents, data)], 1)
-    series = as_series(basis_of(rows, data.real), data)
+    series = as_series(basis_of(rows, data.real), data, carrier)
     return linalg.orth(series.values.T, _DEPENDENT).T
 
 

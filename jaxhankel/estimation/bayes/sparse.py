@@ -31,6 +31,9 @@ _DAMPING_PULL, _PHASE_PULL = 0.25, 0.1
 _BAND = 1 / 15  # how far lines cluster, in cycles a sample
 _EMPTY_BAND = 0.05  # the use that a band with no line is credited with, over a typical line's
 _LEAST_POWER = 1e-30
+# A faint channel is mostly noise, and at full size would raise the noise that independent channels
+# share. So each one's variance counts this share of the strongest's too.
+_LEAST_SCALE = 0.1
 
 
 class Tuning(NamedTuple):
@@ -141,6 +144,8 @@ def _start(panel: Panel, powers: Array) -> tuple[Array, Array, _Posterior]:
     rows = modes.rows(panel.values)
     count = modes.rows_a_sample * (modes.root_weights > 0).sum(dtype=powers.dtype)
     variances = power(rows).sum((0, 2)) / (len(rows) * count)
+    if panel.likeness is None:
+        variances = variances + _LEAST_SCALE * variances.max()
     scales = xp.sqrt(xp.where(variances > 0, variances, _LEAST_POWER))
     noise = xp.clip(panel.noise / modes.rows_a_sample / scales**2, *_FIRST_NOISE)
     rows, likeness = rows / scales[:, None], panel.likeness

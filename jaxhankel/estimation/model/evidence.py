@@ -65,13 +65,12 @@ def description_length(fit: Fit, data: Observations) -> Array:
     if data.real:
         squares = (fit.atoms * data.whitened(fit.atoms)).sum(-1)
         energy = (energy + (fit.amplitudes**2 * squares[:, None]).real) / 2
-    precision = xp.log1p((energy + strength).mean((0, 1)) / variance)
+    ratio = (energy + strength).mean((0, 1)) / variance
     places = xp.where(lone, _UNPAIRED_PLACES, math.prod(data.shape)).astype(variance.dtype)
-    # The unbiased variance has charged a half for each parameter. That is given back, but not for
-    # the amplitudes in further signals, or enough signals would vouch for a mode of pure noise.
-    further = (data.signals - 1) * (1 - lone / 2).astype(variance.dtype)
-    price = fit.active * (_SURCHARGE + xp.log(places) + further * (1 - math.log(2)))
-    price += parameter_counts(fit, data) / 2 * (precision - 1)
+    further = (data.signals - 1) * fit.active * (2 - lone)  # the amplitudes' parts in other signals
+    # The unbiased variance has already charged a half for each parameter.
+    price = (parameter_counts(fit, data) - further) / 2 * (xp.log1p(data.signals * ratio) - 1)
+    price += fit.active * (_SURCHARGE + xp.log(places)) + further / 2 * xp.log(xp.maximum(ratio, 1))
     return data.freedom / 2 * xp.log(variance) + price.sum()
 
 
