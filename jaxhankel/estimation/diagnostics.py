@@ -32,8 +32,8 @@ def unsteady_noise(fit: Fit, data: Observations) -> list[str]:
     if pole := _resonance(data):
         return [
             f"What the modes leave resonates at {pole.imag / (2 * np.pi):.4g} cycles a sample, "
-            f"with a damping of {-pole.real:.2g} a sample. That is a mode beyond the rank, or a "
-            "resonance driven by noise, which modes near it do not describe."
+            f"with a damping of {-pole.real:.2g} a sample. That is a mode beyond the rank, "
+            "a ringdown that starts late, or a resonance driven by noise. Modes near it are wrong."
         ]
     long = data.count > _LONG * len(fit.exponents) and not evidence.is_exact(fit, data)
     if long and data.colour is None and abs(correlation(fit)) > _CORRELATED:

@@ -27,6 +27,8 @@ from jaxhankel.support.blas import single_threaded_blas
 # For its size, no channel is taken to be quieter than this share of the median one. One that is
 # stuck would otherwise outweigh all the rest.
 _QUIETEST = 1e-3
+# A fit with the wrong levels misjudges them, so it is redone until they change by under a fifth.
+_LEVEL_ROUNDS, _LEVELS_SETTLED = 4, 0.2
 
 
 def estimate_modes(
@@ -129,19 +131,24 @@ def _divided(data: Observations, levels: np.ndarray) -> tuple[Observations, np.n
 
 
 def _noise_levels(data: Observations, rank: int | None, damped: bool) -> np.ndarray:
-    """Each channel's noise from a first fit, drawn together as far as chance explains them."""
+    """Each channel's noise, drawn together as far as chance explains their spread."""
     counts = np.count_nonzero(data.root_weights, 1)[:, None, None]
     sizes = np.sqrt(power(data.values).sum(-1, keepdims=True) / counts)
-    data, sizes = _divided(data, np.where(sizes > 0, sizes, sizes.max() or 1))
-    fit = moves.polish(find_modes(data, rank, None if damped else False, hasty=True), data)
-    if evidence.is_exact(fit, data):
-        return sizes
-    spare = np.maximum(counts - evidence.rank_of(fit, data), 1)
-    variances = power(fit.residual).sum(-1, keepdims=True) / spare
-    floor = max(_QUIETEST**2 * np.median(variances), data.tolerance**2)
-    logs = np.log(np.maximum(variances, floor)) + 2 * np.log(sizes)
-    by_chance, spread = np.mean((1 + data.real) / spare), logs.var(ddof=1)
-    return np.exp((logs - logs.mean()) / 2 * (1 - by_chance / max(spread, by_chance)))
+    levels = sizes = np.where(sizes > 0, sizes, sizes.max() or 1)
+    for _ in range(_LEVEL_ROUNDS):
+        even, units = _divided(data, levels)
+        fit = moves.polish(find_modes(even, rank, None if damped else False, hasty=True), even)
+        if evidence.is_exact(fit, even):
+            break
+        spare = np.maximum(counts - evidence.rank_of(fit, even), 1)
+        shares = power(fit.residual * units / sizes).sum(-1, keepdims=True) / spare
+        floor = max(_QUIETEST**2 * np.median(shares), data.tolerance**2)
+        logs = np.log(np.maximum(shares, floor)) + 2 * np.log(sizes)
+        by_chance, spread = np.mean((1 + data.real) / spare), logs.var(ddof=1)
+        levels = np.exp((logs - logs.mean()) / 2 * (1 - by_chance / max(spread, by_chance)))
+        if np.ptp(np.log(levels / units)) < _LEVELS_SETTLED:
+            break
+    return levels
 
 
 def _as_modes(found: Selection, units: np.ndarray, rank: int | None, spacing: Any) -> Modes:

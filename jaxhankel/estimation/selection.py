@@ -21,7 +21,7 @@ from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.estimation.pursuit import moves
-from jaxhankel.estimation.pursuit.aliasing import lowest_aliases, settle_aliases
+from jaxhankel.estimation.pursuit.aliasing import has_aliases, lowest_aliases, settle_aliases
 from jaxhankel.estimation.pursuit.search import Search, find_modes
 
 _ORDERS, _SAMPLES_AN_ORDER = [1, 2, 3, 5], 8  # of the background; a higher one would take up lines
@@ -54,9 +54,13 @@ def select_modes(data: Observations, rank: int | None, damped: bool) -> Selectio
         other, noisy = _in_likeliest_noise(fit, data, rank, kind)
         warnings = diagnostics.unsteady_noise(other, noisy)
         # What a wrong model or too low a rank leaves is no noise, and must not move the modes.
-        if noisy.colour and not (warnings and (rank or diagnostics.burst(other, noisy))):
+        if warnings and (rank or diagnostics.burst(other, noisy)):
+            own = _likeliest_colour(fit, data, _ORDERS)[0]
+            warnings = diagnostics.unsteady_noise(fit, own) or warnings
+        elif noisy.colour:
             fit, data = _with_noise_at_the_modes(other, noisy)
-    if data.freedom >= FEWEST_SAMPLES and in_doubt(fit, data):
+    # The sampler would share a mode out among its aliases.
+    if data.freedom >= FEWEST_SAMPLES and in_doubt(fit, data) and not has_aliases(data):
         posterior = sample_modes(data, fit, np.random.default_rng(0), damped=damped)
         fit = _likeliest(posterior, fit, rank)
     while (
@@ -80,21 +84,20 @@ def _in_likeliest_noise(
 
     Modes may have taken up a background's memory, or it theirs, so this starts from both ends.
     """
-    orders = [order for order in _ORDERS if order * _SAMPLES_AN_ORDER <= data.count]
     tried = [(white, data, -_WEAK_LINES * evidence.is_poor(white))]
     if data.values.size * len(white.exponents) ** 2 > _MOST_COLOURED_WORK:
-        noisy, price = _likeliest_colour(white, data, orders)
+        noisy, price = _likeliest_colour(white, data, _ORDERS)
         tried.append((moves.polish(white, noisy, 0), noisy, price))
     else:
         sure = white.exponents[evidence.significant(white, data)]
         # A low order lets the strongest tones stand out, and a high one takes up a resonance.
-        starts = [(sure[:0], orders[:1]), (sure[:0], orders), (sure, orders)]
+        starts = [(sure[:0], _ORDERS[:1]), (sure[:0], _ORDERS), (sure, _ORDERS)]
         for exponents, first in starts[: 2 + bool(len(sure))]:
             fit = moves.refit(exponents, bool(white.damped and len(exponents)), white.misfit, data)
             for turn in range(_COLOUR_ROUNDS):
-                noisy, price = _likeliest_colour(fit, data, orders if turn else first)
+                noisy, price = _likeliest_colour(fit, data, _ORDERS if turn else first)
                 start = moves.polish(fit, noisy, moves.CAREFUL)
-                limit = rank if turn or first is orders else min(rank or _FEW, _FEW)
+                limit = rank if turn or first is _ORDERS else min(rank or _FEW, _FEW)
                 fit = Search(noisy, limit, damped).greedy(start, patience=2)
                 tried.append((fit, noisy, price))
                 if len(fit.exponents) == len(start.exponents):
@@ -106,7 +109,7 @@ def _likeliest_colour(
     fit: Fit, data: Observations, orders: list[int]
 ) -> tuple[Observations, float]:
     """The samples in the colour of this fit's residual, and the price of stating that colour."""
-    carriers = {0.0: 0.0}
+    carriers, orders = {0.0: 0.0}, [p for p in orders if p * _SAMPLES_AN_ORDER <= data.count]
     if not data.real:  # complex noise may gather about any frequency
         lags = np.diff(data.times[0])
         near = (lags > 0) & (lags <= np.median(lags))

@@ -8,7 +8,6 @@ from scipy import linalg
 from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
-from jaxhankel.estimation.model.arrays import scatter
 from jaxhankel.estimation.model.atoms import basis_of, slopes_of
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, rms
@@ -17,6 +16,7 @@ FEWEST_SAMPLES = 16
 _CORRELATED = 2.5  # standard errors of the correlation of neighbouring residuals
 _SLOW_PERIOD, _MOST_SLOW = 25, 2  # in samples; more modes this slow may be a wandering background
 _NEAR_A_WALK = 10.0  # the log evidence that a better background might gain on a random walk
+_STEPS_A_GAP = 4  # of the process, in the mean gap between uneven times
 _DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds nothing
 
 
@@ -30,10 +30,10 @@ class Coloured:
     def __init__(self, process: Autoregression, data: Observations, carrier: float = 0.0) -> None:
         self.carrier, self._turns = carrier, np.exp(1j * carrier * data.times[0])
         self.process, self._roots = process, data.root_weights[:, None]
-        self._places, self.step = _steps(data)
-        self.smoothers = [Smoother(process, w) for w in _binned(self._roots**2, data)[:, 0]]
-        sharing = np.count_nonzero(self._roots) - sum(each.count for each in self.smoothers)
-        total = sum(each.log_determinant() for each in self.smoothers) + sharing * process.log_noise
+        self._places, self._length, self.step = _steps(data)
+        weights = _spread(data.root_weights**2, self._places, self._length)
+        self.smoothers = [Smoother(process, each) for each in weights]
+        total = sum(each.log_determinant() for each in self.smoothers)
         self.scale = math.exp(total / np.count_nonzero(self._roots))
 
     def solve(self, rows: np.ndarray) -> np.ndarray:
@@ -50,7 +50,7 @@ class Coloured:
 
     def _solve(self, rows: np.ndarray) -> np.ndarray:
         trust = math.exp(-self.process.log_noise)
-        pulls = scatter(rows * (trust * self._roots), self._places, len(self.smoothers[0].trust))
+        pulls = _spread(rows * (trust * self._roots), self._places, self._length)
         smooth = np.stack([each.respond(p) for each, p in zip(self.smoothers, pulls, strict=True)])
         return (rows - self._roots * smooth[..., self._places]) * (trust * self.scale)
 
@@ -62,25 +62,26 @@ class Coloured:
 def as_series(rows: np.ndarray, data: Observations, carrier: float = 0.0) -> Measured:
     """Weighted rows (g, c, m) of the best sampled group, as real series on the process's grid."""
     group = np.count_nonzero(data.root_weights, 1).argmax()
-    roots, rows = data.root_weights[group][None, None], rows[group][None]
+    roots, (places, length, _) = data.root_weights[group], _steps(data)
+    rows = rows[group] / np.where(roots > 0, roots, 1)
     parts = rows if data.real else basis_of(rows * np.exp(-1j * carrier * data.times[0]), True)
-    sums, weights = _binned(parts * roots, data)[0], _binned(roots**2, data)[0]
-    return Measured(
-        sums / np.where(weights > 0, weights, 1), np.broadcast_to(weights, sums.shape), (1,)
-    )
+    values, weights = (_spread(each, places, length) for each in (parts, roots**2))
+    return Measured(values, np.broadcast_to(weights, values.shape), (1,))
 
 
-def _steps(data: Observations) -> tuple[np.ndarray, float]:
-    """Each sample's step of the process, and a step's length: off a grid, half the mean gap."""
-    if data.on_grid:
-        return data.times[0], 1.0
-    step = data.shape[0] / data.times.shape[1] / 2
-    return np.rint(data.times[0] / step).astype(int), step
+def _steps(data: Observations) -> tuple[np.ndarray, int, float]:
+    """Each sample's own step of the process, the number of steps, and their length."""
+    times = data.times[0]
+    step = 1.0 if data.on_grid else data.shape[0] / len(times) / _STEPS_A_GAP
+    gaps = np.maximum(np.rint(np.diff(times) / step), 1)
+    places = np.append(times[0] * data.on_grid, gaps).cumsum().astype(int)
+    return places, max(places[-1] + 1, data.shape[0] * data.on_grid), step
 
 
-def _binned(rows: np.ndarray, data: Observations) -> np.ndarray:
-    places, _ = _steps(data)
-    return scatter(rows, places, data.shape[0] if data.on_grid else places.max() + 1)
+def _spread(rows: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
+    series = np.zeros((*rows.shape[:-1], length))
+    series[..., places] = rows
+    return series
 
 
 def fitted_terms(fit: Fit, data: Observations, carrier: float) -> np.ndarray:

@@ -76,6 +76,12 @@ def near_aliases(data: Observations) -> np.ndarray:
     return np.reshape(shifts, (-1, len(data.shape)))
 
 
+def has_aliases(data: Observations) -> bool:
+    return (data.on_grid and alias_count(data.times, data.shape) != 1) or len(
+        near_aliases(data)
+    ) > 0
+
+
 def _window_peaks(weights: np.ndarray, data: Observations) -> np.ndarray:
     """The same for uneven times: where their own spectrum peaks, as at one cycle a night."""
     doubled = data._replace(times=2 * data.times, shape=(2 * data.shape[0],))
