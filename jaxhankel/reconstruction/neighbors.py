@@ -10,7 +10,7 @@ from jaxhankel.estimation.model.observations import rms
 from jaxhankel.estimation.pursuit.aliasing import aliasing_warning
 from jaxhankel.reconstruction.result import Outcome, poor_prediction
 from jaxhankel.reconstruction.shared_modes import fill_shared_modes
-from jaxhankel.reconstruction.uncertainty import local_power, needed_multiple
+from jaxhankel.reconstruction.uncertainty import local_power, needed_multiple, relative_miss
 from jaxhankel.support.progress_bar import Report
 
 _FOLDS, _TRIAL_RUNS = 3, 8  # each fold refits each run, so these bound the cost of the test
@@ -28,41 +28,31 @@ def fill_with_neighbors(
     holdout = plan_holdout(anywhere, _FOLDS, rng)
     # A run holds all the windows that its middle signal lies in.
     runs = _trial_runs(values / scale, 2 * (2 * neighbors) + 1, rng)
-    misses: list[float] = []
-    counts: list[float] = []
     noise = np.expand_dims(filled.noise / scale, samples.grid_axes) ** 2 * np.ones(shape)
     share = np.minimum(2 * filled.rank / np.maximum(samples.counts, 1), 1)
     of_modes = noise * np.expand_dims(share, samples.grid_axes)
-    strength, held = local_power(filled.signal / scale, samples.grid_axes), [np.zeros((3, 0))]
+    strength = local_power(filled.signal / scale, samples.grid_axes)
+    tests, start = [np.zeros((4, 0))], 0
     for fold in holdout.folds:
-        points = points_of(fold, anywhere)
-        miss, count = np.zeros(len(fold)), np.zeros(len(fold))
+        points, shares = points_of(fold, anywhere), holdout.shares[start : start + len(fold)]
+        start += len(fold)
         for run, stands_for in runs:
             trial = fill_shared_modes(samples[run].without(points), neighbors).signal
-            tested = seen[run][points].reshape(-1, len(fold))
-            errors = ((trial - values[run])[points] / scale).reshape(tested.shape)
-            miss += stands_for * (abs(errors) ** 2 * tested).sum(0)
-            count += stands_for * tested.sum(0)
-            expected = [(noise + of_modes)[run][points], strength[run][points]]
-            held.append(
-                np.reshape([abs(errors).ravel(), *map(np.ravel, expected)], (3, -1))[
-                    :, tested.ravel()
-                ]
-            )
-        misses.extend(miss)
-        counts.extend(count)
+            grids = abs(trial - values[run]) / scale, (noise + of_modes)[run], strength[run]
+            rows = np.broadcast_arrays(stands_for * shares, *(grid[points] for grid in grids))
+            tests.append(np.array(rows)[:, seen[run][points]])
+    weights, misses, expected, pattern = np.hstack(tests)
 
     error = 1.0
-    if total := holdout.shares @ counts:
-        power = holdout.shares @ misses / total
-        size = rms(values / scale if seen.all() else filled.signal[~seen] / scale) ** 2 + power
-        error = math.sqrt(power / size) if size else 0.0
+    if weights.any():
+        fill = values if seen.all() else filled.signal[~seen]
+        error = relative_miss(math.sqrt(np.average(misses**2, weights=weights)), fill / scale)
     warnings = poor_prediction(error)
     if aliasing := aliasing_warning(np.stack(np.nonzero(anywhere)), shape):
         warnings, error = [aliasing, *warnings], max(error, 1.0)
     if empty := np.count_nonzero(samples.counts == 0):
         warnings.append(f"{empty} signal(s) have no samples, and were left at zero.")
-    variance = of_modes + noise * ~seen + needed_multiple(*np.hstack(held)) * strength
+    variance = of_modes + noise * ~seen + needed_multiple(misses, expected, pattern) * strength
     # Nothing but the other signals' size is known of one with no samples, or between aliases.
     blind = np.expand_dims((samples.counts == 0) | bool(aliasing), samples.grid_axes) & ~seen
     errors = np.maximum(scale * np.sqrt(variance), blind * rms(values[seen]))
