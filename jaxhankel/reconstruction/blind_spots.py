@@ -66,7 +66,7 @@ def _allow_for_rounding(outcome: Outcome, case: Case) -> Outcome:
     """A rounded tone nearly repeats, so enough modes fit it exactly until it slips a step."""
     values, data = case.samples.values[case.samples.seen], case.data
     step = _lattice_step(values if data.real else values.view(float))
-    rounding = step * math.sqrt((1 if data.real else 2) / 12)
+    rounding = step * math.sqrt((1 if data.real else 2) / 12)  # of a uniform error a part
     if not step or (evidence.usefulness(case.fit, data) > data.count * rounding**2).all():
         return outcome
     outcome = outcome._replace(noise=rounding)

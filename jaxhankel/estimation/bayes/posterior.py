@@ -18,7 +18,7 @@ from jaxhankel.estimation.model.observations import Observations
 _SHORT, _NOISY = 128, 0.05
 # Slots are added, at the start and whenever this share of them is in use before draws are kept.
 _SPARE_SLOTS, _FEWEST_SLOTS, _FULL = 6, 12, 0.75
-_SWEEPS, _HASTY_SWEEPS = 80, 16  # the first quarter of them are discarded
+_SWEEPS, _HASTY_SWEEPS = (20, 60), (4, 12)  # those discarded, and those kept
 # Chains share the cost of a NumPy call until they hold this many frequencies between them.
 _MOST_CHAINS, _FREQUENCIES_AT_ONCE = 8, 2**12
 _MOST_WORK = 2**18  # slots × frequencies × signals: a few seconds in all
@@ -47,51 +47,50 @@ class Posterior(NamedTuple):
     def probability(self, exponents: np.ndarray) -> np.ndarray:
         """For each of these (r, d) modes, the share of the draws that have one like it.
 
-        That is within half a cycle over the record, plus the mode's own half-width.
+        That is within half a cycle over the record, plus the half-width of the narrower of the two.
         """
-        return np.array([self._near(exponent).any(0).mean() for exponent in exponents])
+        nearest = (self._distances(s.imag, abs(s.real)).min(0, initial=np.inf) for s in exponents)
+        return np.array([np.mean(distances <= 1) for distances in nearest])
 
     def likely(self) -> tuple[np.ndarray, np.ndarray]:
-        """The exponents at which the draws gather, and their probabilities, likeliest first."""
-        shape, draws = self.data.shape, self.draws
-        every = 1j * draws.frequencies - sampler.decays_of(draws.widths, shape) / shape
-        fine, left, found = np.array(peaks.fine_shape(shape)), draws.on.copy(), []
-        places = np.rint(self._folded(draws.frequencies) / (2 * np.pi) * fine).astype(int) % fine
+        """The exponents at which the draws gather, and their probabilities, densest first."""
+        shape, fine, left = self.data.shape, peaks.fine_shape(self.data.shape), self.draws.on.copy()
+        frequencies = _wrapped(self.draws.frequencies)
+        if self.data.real:  # of a tone's two frequencies, take the positive one
+            frequencies = np.where(frequencies[..., :1] < 0, -frequencies, frequencies)
+        places = np.rint(frequencies / (2 * np.pi) * fine).astype(int) % fine
+        exponents, probabilities = [], []
         while left.any():
             counts = np.zeros(fine)
             np.add.at(counts, tuple(places[left].T), 1)
-            peak = ndimage.uniform_filter(counts, 3, mode="wrap") + counts / counts.size
-            centre = peaks.exponent_at(np.asarray(peak.argmax()), 0.0, shape)
-            # Each draw gives this mode one of its own at most, so that a close pair stays two.
-            near = left & self._near(centre)
-            near &= near.cumsum(0) == 1
-            if near.any(0).mean() < _FAINT:
+            densest = ndimage.gaussian_filter(counts, 1, mode="wrap").argmax()
+            centre = peaks.exponent_at(np.asarray(densest), 0.0, shape).imag
+            # Each draw gives this mode only its nearest, so that a close pair stays two.
+            distances = np.where(left, self._distances(centre, np.inf), np.inf)
+            near = (distances <= 1) & (distances == distances.min(0))
+            if (share := near.any(0).mean()) < _FAINT:
                 break
-            shift = _wrapped(self._folded(draws.frequencies[near]) - centre.imag).mean(0)
-            found.append((np.median(every[near].real, 0) + centre + 1j * shift, near.any(0).mean()))
+            centre = centre + _wrapped(frequencies[near] - centre).mean(0)
+            exponents.append(1j * centre - np.median(self._dampings[near], 0))
+            probabilities.append(share)
             left &= ~near
-        exponents = np.reshape([exponent for exponent, _ in found], (-1, len(shape)))
-        return exponents.astype(complex), np.array([share for _, share in found])
+        return np.array(exponents, complex).reshape(-1, len(shape)), np.array(probabilities)
 
-    def _near(self, exponent: np.ndarray) -> np.ndarray:
-        reach = np.pi / np.asarray(self.data.shape) + abs(exponent.real)
+    @property
+    def _dampings(self) -> np.ndarray:
+        return sampler.decays_of(self.draws.widths, self.data.shape) / self.data.shape
+
+    def _distances(self, frequency: np.ndarray, damping: np.ndarray | float) -> np.ndarray:
+        """From a mode to each slot of each draw, where 1 is the furthest that counts as like it."""
+        reach = np.pi / np.asarray(self.data.shape) + np.minimum(self._dampings, damping)
         senses = (1, -1) if self.data.real else (1,)
-        apart = [abs(_wrapped(self.draws.frequencies - sense * exponent.imag)) for sense in senses]
-        return self.draws.on & (np.array(apart) <= reach).all(-1).any(0)
-
-    def _folded(self, frequencies: np.ndarray) -> np.ndarray:
-        """Of a real tone's two frequencies, the one that is positive along the first axis."""
-        mirrored = self.data.real & (_wrapped(frequencies[..., :1]) < 0)
-        return np.where(mirrored, -frequencies, frequencies)
+        apart = [abs(_wrapped(self.draws.frequencies - sense * frequency)) for sense in senses]
+        return np.where(self.draws.on, (apart / reach).max(-1).min(0), np.inf)
 
 
 def in_doubt(fit: Fit, data: Observations) -> bool:
     """Whether the fit may have a mode too many or too few, and sampling is affordable."""
-    work = (
-        (len(fit.exponents) + _FEWEST_SLOTS)
-        * math.prod(peaks.fine_shape(data.shape))
-        * data.signals
-    )
+    work = (len(fit.exponents) + _FEWEST_SLOTS) * _spectrum_size(data)
     if evidence.is_exact(fit, data) or work > _MOST_WORK or data.colour is not None:
         return False
     hidden = evidence.is_poor(fit) or (data.freedom <= _SHORT and fit.misfit > _NOISY)
@@ -109,7 +108,7 @@ def sample_modes(
     hasty: bool = False,
 ) -> Posterior:
     """Sample from a fit onwards, with at most `rank` exponentials. `hasty` takes fewer draws."""
-    found, size = len(start.exponents), math.prod(peaks.fine_shape(data.shape)) * data.signals
+    found, size = len(start.exponents), _spectrum_size(data)
     most = _MOST_WORK // size if rank is None else max(rank // (1 + data.real), 1)
     count = min(max(_FREQUENCIES_AT_ONCE // size, 1), _MOST_CHAINS)
 
@@ -118,8 +117,8 @@ def sample_modes(
         return sampler.with_slots(chains, lambda *both: np.concatenate(both), spare)
 
     chains = widened(_chains_at(start, data, count), max(_SPARE_SLOTS, _FEWEST_SLOTS - found))
-    burn_in, draws = (_HASTY_SWEEPS if hasty else _SWEEPS) // 4, []
-    for turn in range(4 * burn_in):
+    (burn_in, kept), draws = _HASTY_SWEEPS if hasty else _SWEEPS, []
+    for turn in range(burn_in + kept):
         chains = sampler.sweep(chains, data, damped, rng.random)
         if turn >= burn_in:
             draws.append(chains)
@@ -139,6 +138,10 @@ def _chains_at(fit: Fit, data: Observations, count: int) -> Chains:
     chains.widths[:] = np.where(decays > 0, np.log1p(decays), -1)[:, None]
     chains.amplitudes[:], chains.noise[:] = amplitudes[:, None], evidence.noise_variance(fit, data)
     return chains
+
+
+def _spectrum_size(data: Observations) -> int:
+    return math.prod(peaks.fine_shape(data.shape)) * data.signals
 
 
 def _wrapped(angles: np.ndarray) -> np.ndarray:
