@@ -6,10 +6,11 @@ Each subcommand imports JAX and the other large libraries in its body, so `--hel
 import os
 import sys
 from collections.abc import Sequence
-from pathlib import Path
+from typing import Annotated
 
 import typer
 
+from jaxhankel.cli import cache
 from jaxhankel.cli.compare import compare
 from jaxhankel.cli.demo import demo
 from jaxhankel.cli.reconstruct import reconstruct
@@ -24,14 +25,21 @@ for command in (demo, reconstruct, schedule, score, trials, compare, train):
 
 
 @app.callback()
-def configure_jax() -> None:
+def configure_jax(
+    context: typer.Context,
+    no_cache: Annotated[
+        bool, typer.Option("--no-cache", help="Neither keep nor reuse compiled code.")
+    ] = False,
+) -> None:
     """Rebuild sums of damped sinusoids from few samples by low-rank Hankel completion."""
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or "~/.cache").expanduser() / "jaxhankel"
-    settings = {
-        "jax_enable_x64": True,
-        "jax_compilation_cache_dir": str(cache),
-        "jax_persistent_cache_min_compile_time_secs": 0.1,
-    }
+    settings: dict[str, object] = {"jax_enable_x64": True}
+    turned_off = os.environ.get("JAX_ENABLE_COMPILATION_CACHE", "").lower() in ("0", "false")
+    if no_cache or turned_off:
+        settings["jax_enable_compilation_cache"] = False
+    elif "JAX_COMPILATION_CACHE_DIR" not in os.environ and (folder := cache.writable_cache()):
+        settings["jax_compilation_cache_dir"] = str(folder)
+        settings["jax_persistent_cache_min_compile_time_secs"] = 0
+        context.call_on_close(lambda: cache.trim(folder))
     for name, value in settings.items():
         if name.upper() in os.environ:
             continue  # The user's own choice stands.

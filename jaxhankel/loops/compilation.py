@@ -8,6 +8,8 @@ from typing import Any
 import jax
 from jax.extend.core import get_opaque_trace_state
 
+from jaxhankel.support.platform import on_cpu
+
 # A solve is hundreds of small kernels. XLA's older emitters compile them in half the time.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
 # On small arrays one thread and LLVM's lightest optimisation run as fast, and compile sooner.
@@ -15,14 +17,19 @@ _SMALL = {"xla_cpu_multi_thread_eigen": False, "xla_backend_optimization_level":
 
 
 @functools.cache
-def _has_quick_emitters() -> bool:
-    if jax.default_backend() != "cpu":
-        return False
+def _is_known(name: str, value: Any) -> bool:
+    """Whether this release of XLA has the option. They come and go."""
     try:
-        jax.jit(lambda: ()).lower().compile(_QUICK)  # type: ignore[arg-type]
-    except jax.errors.JaxRuntimeError:  # newer releases have dropped the option
+        jax.jit(lambda: ()).lower().compile({name: value})
+    except jax.errors.JaxRuntimeError:
         return False
     return True
+
+
+def cpu_options(small_arrays: bool) -> dict[str, Any]:
+    """The options that XLA knows, less any that the user has set in `XLA_FLAGS`."""
+    wanted, flags = _QUICK | (_SMALL if small_arrays else {}), os.environ.get("XLA_FLAGS", "")
+    return {k: value for k, value in wanted.items() if k not in flags and _is_known(k, value)}
 
 
 def _is_outermost() -> bool:
@@ -35,14 +42,15 @@ def _is_outermost() -> bool:
 def quick_jit(
     function: Callable[..., Any], *, small_arrays: bool = False, **options: Any
 ) -> Callable[..., Any]:
-    """`jax.jit`, with the quick emitters when it is called outside any transformation."""
-    flags = os.environ.get("XLA_FLAGS", "")  # the user's own choice stands
-    light = {name: value for name, value in _SMALL.items() if small_arrays and name not in flags}
+    """`jax.jit`, with `cpu_options` when it is called outside any transformation."""
     plain = jax.jit(function, **options)
-    quick = jax.jit(function, compiler_options=_QUICK | light, **options)
+
+    @functools.cache  # not at import, which must not start a backend
+    def tuned() -> Callable[..., Any]:
+        return jax.jit(function, compiler_options=cpu_options(small_arrays), **options)
 
     def call(*arguments: Any, **keywords: Any) -> Any:
-        nested = not _is_outermost()  # only an outermost jit may carry options
-        return (plain if nested or not _has_quick_emitters() else quick)(*arguments, **keywords)
+        # Only an outermost jit may carry options.
+        return (tuned() if on_cpu() and _is_outermost() else plain)(*arguments, **keywords)
 
     return call
