@@ -44,12 +44,13 @@ class Columns:
         tppi_axes: How many axes show each line twice, at opposite frequencies.
         values: Planes by pathways by points by columns.
         density: The columns for each point of the direct axis.
+        order: 1 if the columns run from low shifts to high, else -1.
         power: The mean power of each column.
         noise: The power of a value in an empty column, or 0 if no column is empty.
     """
 
     def __init__(self, experiment: Experiment, region: Region | None = None) -> None:
-        self.experiment, self._indirect = experiment, experiment.axes[:-1]
+        self.experiment, self.region, self._indirect = experiment, region, experiment.axes[:-1]
         counts, size = self._by_plane(experiment.counts), experiment.data.shape[-1]
         self.grid, self.seen = counts.shape[1:], counts[0] > 0
         flat = counts.reshape(len(counts), -1)
@@ -82,6 +83,7 @@ class Columns:
             spectra[plane, point] = self._spectra(pathways * self._signs(time))
         self._direction = _causal_direction(spectra[0, :, 0]) if self._transformed else 1
         spectra = spectra[..., :: self._direction]
+        self.order = -self._direction if self._transformed else 1
         self.window, crowded = np.ones(size), False
         if not self._transformed:
             decay, quiet = self._decay(spectra), self.quiet_power(spectra[0, :, 0]) / size

@@ -27,7 +27,7 @@ class Completion(Reconstruction):
     """A `Reconstruction` that also tells, past one dimension, how far to trust the peaks.
 
     Attributes:
-        peaks: How many stand 6 standard deviations above the noise, and at 0.5% of the tallest.
+        peaks: How many stand clear of the noise and of ridges, by the rule of `score`.
         height_error: The median relative error to expect in their heights, against those of a
             fully sampled run. A weak peak that was lost does not count.
         artefacts: The RMS error in the column of a typical peak, over the RMS noise of a fully
@@ -135,21 +135,25 @@ def _fill(columns: Columns, neighbors: int, progress: Report) -> Completion:
     fitter.advance = lambda: progress(next(done), total)
     fitter.advance()
     data, filled = columns.blank()
-    unexplained, lines = fitter.fill(filled)
+    noise, lines = fitter.fill(filled)
     columns.restore(filled)
     error = trials.strongest_error()
-    peaks = trials.peak_errors(filled[0, ..., 0, :], unexplained)
+    magnitudes = trials.magnitudes(filled[0, ..., 0, :])
+    completed = dataclasses.replace(experiment, data=columns.to_rows(data))
+    peaks = trials.peak_errors(completed, magnitudes, columns.noise or noise)
     progress(total, total)
     return Completion(
-        signal=columns.to_rows(data),
+        signal=completed.data,
         rank=lines,
         method=fitter.method,
         damped=True,
-        noise=math.sqrt(np.median(unexplained)) / columns.noise_gain,
+        noise=math.sqrt(noise) / columns.noise_gain,
         estimated_error=error,
         outliers=np.zeros(experiment.counts.shape, bool),
         warnings=_inaccuracy(error, peaks) + _crowding(fitter, lines),
-        **peaks._asdict(),
+        peaks=peaks.peaks,
+        height_error=peaks.height_error,
+        artefacts=peaks.artefacts,
     )
 
 
@@ -174,6 +178,11 @@ def _inaccuracy(error: float, peaks: PeakErrors) -> tuple[str, ...]:
     """Where there are peaks, the error on the points themselves is mostly their noise."""
     if peaks.height_error > _LARGE_HEIGHT_ERROR:
         finding = f"suggest an error of {peaks.height_error:.0%} in the peaks' heights"
+    elif peaks.worst_quarter > _LARGE_HEIGHT_ERROR:
+        return (
+            "A quarter of the peaks stand so little above the noise or a ridge that their heights "
+            f"may be off by {peaks.worst_quarter:.0%} or more; some may be artefacts.",
+        )
     elif not peaks.peaks and error > _LARGE_ERROR:
         finding = f"were predicted with {error:.0%} error, and no peak stands above the noise"
     else:

@@ -103,10 +103,10 @@ class Fitter:
             + len(self._blocks)
         )
 
-    def fill(self, target: np.ndarray) -> tuple[np.ndarray, int]:
+    def fill(self, target: np.ndarray) -> tuple[float, int]:
         """Fill `target`, zeros of planes by the grid by pathways by columns.
 
-        Returns the power that each column's lines leave, and the most lines in a window.
+        Returns the median power of the noise in a column, and the most lines in a window.
         """
         columns, fade = self.columns, taper(self.width)
         if self._phased:
@@ -120,7 +120,7 @@ class Fitter:
             target[..., own] += np.moveaxis(fit.signal, 1, -2) * (fade / coverage[own])
             noise[own], lines = fit.noise, max(lines, int(fit.lines))
         self._add_residual(target)
-        return noise, lines
+        return float(np.median(noise)), lines
 
     def misses(
         self, starts: Sequence[int], fold: np.ndarray, on_host: bool = False

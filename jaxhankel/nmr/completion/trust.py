@@ -5,28 +5,31 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage, stats
+from scipy import fft, ndimage, special
 
 from jaxhankel.estimation.holdout import plan_holdout
-from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.completion.fitter import Fitter
-from jaxhankel.nmr.peaks import PEAK_SHARE, PEAK_SIGMAS, maxima, ridge_level
-from jaxhankel.nmr.spectrum import indirect_window
+from jaxhankel.nmr.experiment import Experiment
+from jaxhankel.nmr.peaks import ADJACENT, PEAK_SIGMAS, maxima, noise_level, peak_level, ridge_level
+from jaxhankel.nmr.spectrum import indirect_window, spectrum
 
 _TRIED_PEAKS, _STRONGEST = 16, 24  # the latter in points of the direct axis
 # Folds of a tenth are tried until they hold this many points.
 _ENOUGH_POINTS, _MOST_FOLDS = 12, 4
 _BLOCK = 32  # columns that are transformed at once, to bound the memory
-# The median size of real noise and of complex, in standard deviations of a part.
-_REAL_MEDIAN, _COMPLEX_MEDIAN = stats.halfnorm.median(), stats.rayleigh.median()
+_MEDIAN_OF_A_NORMAL = special.ndtri(0.75)  # of its size, in standard deviations
+# The median of so few errors leaps between tall peaks and weak ones. Their geometric mean, without
+# this many at either end, is steadier.
+_TRIMMED = 2
 
 
 class PeakErrors(NamedTuple):
-    """The fields that a `Completion` adds to a `Reconstruction`."""
+    """The fields that a `Completion` adds, and the error that a quarter of the peaks exceed."""
 
     peaks: int
     height_error: float
     artefacts: float
+    worst_quarter: float
 
 
 class Trials:
@@ -38,6 +41,9 @@ class Trials:
         self._folds = plan.folds[: math.ceil(_ENOUGH_POINTS / len(plan.folds[0]))]
         self._shares = plan.shares[: sum(map(len, self._folds))]
         self._strongest = np.argsort(-columns.power)[: _STRONGEST * columns.density]
+        self._window = functools.reduce(np.multiply.outer, map(indirect_window, columns.grid))
+        self._taps, self._noise_gain = columns.apodization()
+        self._unit = math.sqrt(columns.power.max()) or 1.0  # keeps single precision in range
         tried = min(_TRIED_PEAKS, len(fitter.starts)) * len(self._folds)
         self.steps = len(set(self._around(self._strongest))) + tried
 
@@ -48,34 +54,63 @@ class Trials:
         misses = self._misses(chosen, fold, np.ones(1))
         return float(np.linalg.norm(misses) / size) if size else math.nan
 
-    def peak_errors(self, filled: np.ndarray, unexplained: np.ndarray) -> PeakErrors:
-        """Judge the peaks of the first plane and pathway, `filled`: the grid by columns."""
-        columns, seen = self._columns, self._columns.seen
-        window = functools.reduce(np.multiply.outer, map(indirect_window, columns.grid))
-        taps, gain = columns.apodization()
-        noise = gain * (columns.noise or float(np.median(unexplained)))
-        spectrum_noise = noise * np.sum(window**2)
-        # A ridge is as high in the full spectrum as in the samples, though not in the fill.
-        sigmas = np.sqrt(np.maximum(noise, gain * unexplained) * np.sum(window**2) / 2)
-        places, heights = _peaks(columns, filled, window, taps, sigmas)
+    def magnitudes(self, filled: np.ndarray) -> np.ndarray:
+        """The spectrum of one plane and pathway, the grid by columns, which needs no phases."""
+        heights, margin = np.empty(filled.shape, np.float32), len(self._taps) // 2
+        for first in range(0, filled.shape[-1], _BLOCK):
+            own = heights[..., first : first + _BLOCK]
+            near = np.arange(first - margin, first + own.shape[-1] + margin)
+            block = ndimage.convolve1d(filled.take(near, -1, mode="wrap"), self._taps)
+            block = block[..., margin:-margin] * self._window[..., None] / self._unit
+            own[:] = np.abs(fft.fftn(block, axes=range(self._window.ndim)))
+        return heights
+
+    def peak_errors(
+        self, completed: Experiment, magnitudes: np.ndarray, noise: float
+    ) -> PeakErrors:
+        """Judge the peaks of the first plane. `noise` is its power in a value of a column."""
+        columns, window, seen = self._columns, self._window, self._columns.seen
+        places, heights = self._peaks(completed, magnitudes)
         if not len(places):
-            return PeakErrors(0, math.nan, math.nan)
+            return PeakErrors(0, math.nan, math.nan, math.nan)
 
         # Peaks of every height are tried, since the weak ones have the largest errors.
         ranks = ((np.arange(_TRIED_PEAKS) + 0.5) * len(places) / _TRIED_PEAKS).astype(int)
         tried = np.argsort(heights)[ranks]
-        misses = np.vstack([self._misses(places[tried], fold, taps) for fold in self._folds])
+        misses = np.vstack([self._misses(places[tried], fold, self._taps) for fold in self._folds])
         weights = window[tuple(columns.times[0, np.concatenate(self._folds)].T)]
         misfit = np.average(np.abs(misses) ** 2, 0, weights * self._shares)
         # A misfit reaches a height by the missing points, and through the fitted amplitude.
-        spread = np.sum(window[~seen] ** 2) + np.sum(window[~seen]) ** 2 / seen.sum()
+        unseen = np.sum(window[~seen] ** 2)
+        spread = unseen + np.sum(window[~seen]) ** 2 / seen.sum()
         if columns.paired:  # A height is a mean over the pathways, whose errors are independent.
             spread /= len(columns.senses)
-        errors = _REAL_MEDIAN * np.sqrt(spread * misfit / 2) / heights[tried]
-        excess = max(float(np.median(misfit)) - noise, 0) * np.sum(window[~seen] ** 2)
-        artefacts = math.sqrt(excess / spectrum_noise) if noise else math.nan
-        count = math.ceil(len(places) / 2**columns.tppi_axes)
-        return PeakErrors(count, float(np.median(errors)), artefacts)
+        errors = _MEDIAN_OF_A_NORMAL * np.sqrt(spread * misfit / 2) / heights[tried]
+        noise *= self._noise_gain
+        excess = max(float(np.median(misfit)) - noise, 0) * unseen / np.sum(window**2)
+        artefacts = math.sqrt(excess / noise) if noise else math.nan
+        middle = np.sort(errors)[_TRIMMED:-_TRIMMED]
+        typical = float(np.prod(middle ** (1 / len(middle))))
+        return PeakErrors(len(places), typical, artefacts, float(np.quantile(errors, 0.75)))
+
+    def _peaks(
+        self, completed: Experiment, magnitudes: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The column of each peak that `score` would count, and its height in the columns' units."""
+        columns, heights = self._columns, magnitudes
+        # Past two dimensions the phased spectrum would take more memory than all the rest.
+        if len(columns.grid) == 1:
+            first = completed if completed.series is None else completed.plane(0)
+            heights = np.abs(spectrum(first, region=columns.region).heights[..., :: columns.order])
+        # Noise and ridges are higher in a full spectrum: the fill has none in its missing points.
+        fuller = math.sqrt(np.sum(self._window**2) / np.sum(self._window[columns.seen] ** 2))
+        floor = fuller * np.maximum(PEAK_SIGMAS * noise_level(heights), ridge_level(heights))
+        tops = maxima(heights, np.maximum(floor, peak_level(heights)))
+        at = np.nonzero(tops)[-1]
+        places = at * magnitudes.shape[-1] // heights.shape[-1]
+        ours, theirs = (x.reshape(-1, x.shape[-1]).max(0) for x in (magnitudes, heights))
+        ours = ndimage.maximum_filter1d(ours, ADJACENT).astype(float) * self._unit
+        return places, heights[tops] / ndimage.maximum_filter1d(theirs, ADJACENT)[at] * ours[places]
 
     def _around(self, chosen: np.ndarray) -> np.ndarray:
         """For each of these columns, the start of the window that has it nearest its middle."""
@@ -90,24 +125,3 @@ class Trials:
             missed = ndimage.convolve1d(own, taps)
             misses[:, starts == start] = missed[:, chosen[starts == start] - start]
         return misses
-
-
-def _peaks(
-    columns: Columns, filled: np.ndarray, window: np.ndarray, taps: np.ndarray, sigmas: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The column and height of each peak, by `score`'s rule. A magnitude needs no phases."""
-    magnitude = any(axis.encoding == "qf" for axis in columns.experiment.axes)
-    floor = PEAK_SIGMAS * sigmas * (_COMPLEX_MEDIAN / _REAL_MEDIAN if magnitude else 1)
-    found, margin, size = [], len(taps) // 2 + 1, filled.shape[-1]
-    for first in range(0, size, _BLOCK):
-        near = np.arange(first - margin, min(first + _BLOCK, size) + margin)
-        block = ndimage.convolve1d(filled[..., near % size], taps) * window[..., None]
-        spectra = fft.fftn(block, axes=range(window.ndim))
-        heights = np.abs(spectra)
-        level = np.maximum(floor[near % size], ridge_level(heights if magnitude else spectra.real))
-        level[:margin] = level[-margin:] = np.inf
-        tops = maxima(heights, level)
-        found.append((near[np.nonzero(tops)[-1]], heights[tops]))
-    places, heights = map(np.concatenate, zip(*found, strict=True))
-    tall = heights > PEAK_SHARE * heights.max(initial=0)
-    return places[tall], heights[tall]

@@ -32,7 +32,7 @@ from tests.spectrometer import (
 def test_known_peaks_come_back_at_their_shifts(tmp_path, modes):
     grid, count, points = ((40,), 16, 12) if len(modes) == 1 else ((14, 12), 36, 12)
     if TPPI in modes:  # One row a point, half as far apart.
-        grid, count = (64,), 32
+        grid, count = (64,), 36
     full, schedule = record(modes, grid, points, delay=3), choose(grid, count)
     result = nmr.complete(nmr.read(write_bruker(tmp_path, full, modes, grid, schedule, GRPDLY=3)))
     data = result.signal.data
