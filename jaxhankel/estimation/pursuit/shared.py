@@ -122,10 +122,11 @@ def _peaks(residual: Array, data: Observations, slots: int) -> tuple[Array, Arra
     """The heights of the residual's highest peaks, where noise has 1, and their exponents."""
     xp, fine = namespace(residual), tuple(2 * size for size in data.shape)
     count = min(max(residual.shape[-1] // _SAMPLES_A_NEW_LINE, 1), slots)
-    heights = nearby = matched_power(residual, USUAL_DECAY, data, fine).max(0)
+    rough = residual.astype(np.complex64)  # enough to find a peak
+    heights = nearby = matched_power(rough, USUAL_DECAY, data, fine).max(0)
     for axis in range(len(fine)):
         nearby = xp.maximum(nearby, xp.maximum(*(xp.roll(nearby, k, axis) for k in (1, -1))))
-    tops = xp.where(heights == nearby, heights, 0).ravel().astype(np.float32)
+    tops = xp.where(heights == nearby, heights, 0).ravel()
     if xp is np:
         heights, places = -np.sort(-tops)[:count], np.argsort(-tops)[:count]
     else:

@@ -14,7 +14,7 @@ from jaxhankel.nmr.completion.fitter import Fitter
 LITTLE_WORK, MOST_WORK = 2e8, 3e10
 # Pursuit's error, over SBL's, below which it is taken. It fails worse where it fails, so it must
 # win clearly, unless it saves much time.
-_IF_CHEAP, _IF_DEAR = 0.8, 1.3
+_IF_CHEAP, _IF_DEAR = 0.85, 1.3
 # The trial's windows are spread over the strongest share, so that no solvent line decides.
 _MOST_WINDOWS, _STRONG_SHARE = 8, 0.1
 _DECISIVE = math.log(10)  # it ends once the product of the ratios is this far from even

@@ -134,7 +134,7 @@ class Fitter:
         for start, fit in zip(starts, self._fit(starts, schedule, on_host), strict=True):
             values = columns.values[0, 0, :, start : start + self.width]
             residual = values - fit.signal[0, 0][tuple(times.T)]
-            rest = fill_residual(residual[kept], times[kept], columns.grid, columns.density)
+            rest = self._threshold(residual[kept], times[kept])
             yield residual[fold] - rest[tuple(times[fold].T)]
 
     def _fit(
@@ -199,13 +199,17 @@ class Fitter:
             def fill(first: int, residual: Any = residual, times: Any = times) -> np.ndarray:
                 before, step = min(first, margin), self._blocks.step
                 block = residual[:, first - before : first + step + margin]
-                filled = fill_residual(block, times, columns.grid, columns.density)
-                return filled[..., before : before + step]
+                return self._threshold(block, times)[..., before : before + step]
 
             for first, block in zip(self._blocks, _in_threads(fill, self._blocks), strict=True):
                 model[..., first : first + block.shape[-1]] += block
                 if not plane + pathway:
                     self.advance()
+
+    def _threshold(self, residual: np.ndarray, times: np.ndarray) -> np.ndarray:
+        # A pursuit that leaves only noise is done. SBL shrinks its lines, and may hide them in it.
+        noise = _NOISE_MARGIN * self.columns.noise * (self.method == "pursuit")
+        return fill_residual(residual, times, self.columns.grid, self.columns.density, noise)
 
     def _learn_prior(self) -> None:
         """How alike neighbouring columns are, and the phase of the lines, from the strongest."""

@@ -23,9 +23,12 @@ def pooled_columns(density: int) -> int:
 
 
 def fill_residual(
-    residual: np.ndarray, times: np.ndarray, grid: tuple[int, ...], density: int
+    residual: np.ndarray, times: np.ndarray, grid: tuple[int, ...], density: int, noise: float
 ) -> np.ndarray:
-    """From points by columns, at points by axes of times, to the grid by columns."""
+    """From points by columns, at points by axes of times, to the grid by columns.
+
+    The result is zero if no column has more than the power `noise`.
+    """
     scale = np.abs(residual).max(initial=0) or 1.0
     samples, at = (residual.T / scale).astype(np.complex64), (slice(None), *times.T)
     # Twice the length keeps the end of a signal from having to meet its start. In more dimensions
@@ -36,7 +39,7 @@ def fill_residual(
         np.eye(len(samples), dtype=np.float32), _POOLED * density, 0, radius=pooled_columns(density)
     )
     mean = pooling @ power(samples).sum(1, keepdims=True) + np.finfo(np.float32).tiny
-    for level in _LEVELS:
+    for level in _LEVELS if mean.max() / len(times) > noise / scale**2 else ():
         signal[at] = samples
         spectra = fft.fftn(signal, axes=axes, overwrite_x=True)
         pooled = pooling / (level * mean) @ power(spectra).reshape(len(samples), -1)

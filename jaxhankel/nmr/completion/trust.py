@@ -96,7 +96,7 @@ class Trials:
     def _peaks(
         self, completed: Experiment, magnitudes: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The column of each peak that `score` would count, and its height in the columns' units."""
+        """The column of each peak that `score` would count, and its height in their units."""
         columns, heights = self._columns, magnitudes
         # Past two dimensions the phased spectrum would take more memory than all the rest.
         if len(columns.grid) == 1:
