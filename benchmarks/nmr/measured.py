@@ -18,8 +18,11 @@ import jaxhankel as jh
 from benchmarks.common import DATA, print_table
 from benchmarks.numpy_baseline import ist, relative_error, schedule
 from jaxhankel.io import nmr
+from jaxhankel.nmr.completion.choice import choose_fitter
+from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.quadrature import to_pathways, transform_direct
 from jaxhankel.nmr.score import compare_peaks
+from jaxhankel.nmr.spectrum import phased
 
 FLOORS = (1e-3, 0.03)
 SEEDS = range(5)
@@ -27,6 +30,7 @@ AMIDES = slice(875, 1260)
 # The zero-order phase of the direct axis in degrees, and the columns that are compared.
 SETS = {
     "nus-hsqc": (91.4, slice(0, 1024)),
+    "nus-cosy": (0.0, slice(0, 1024)),
     "protein-15n-trosy": (-2.6, AMIDES),
     "varian-hsqc": (62.4, slice(0, 670)),
 }
@@ -37,12 +41,15 @@ CASES = [
     ("varian-hsqc", 32),
     ("nus-hsqc", None),
 ]
+COSY = ("nus-cosy", None)
 
 
 def columns_of(experiment: nmr.Experiment, name: str) -> np.ndarray:
     """The complex t1 signal of each column, as usually processed."""
     points, (phase, region) = experiment.data.shape[-1], SETS[name]
     rows = transform_direct(experiment, np.cos(np.pi / 2 * np.arange(points) / points) ** 2)
+    if experiment.axes[0].encoding == "qf":
+        return rows[:, region]
     turning, opposite = to_pathways(rows * np.exp(1j * np.deg2rad(phase)), experiment.axes[:-1])
     return (turning + opposite.conj())[:, region] / 2
 
@@ -91,9 +98,9 @@ def compare_errors(cases: list = CASES, seeds: range = SEEDS) -> None:
             results.append(errors(found, columns[:, strong], mask, acquired & ~mask))
             methods.add(result.method)
             if full:
-                heights = nmr.spectrum(result.signal, full.phases).heights
+                heights = phased(result.signal, full.phases, None).heights
                 pair = heights[:, region], full.heights[:, region]
-                peaks.append((*compare_peaks(*pair), shifted(*pair), result.height_error))
+                peaks.append((*compare_peaks(*pair, cut=True), shifted(*pair), result.height_error))
         names = ["peaks", "height error", "weakest third", "lost", "false", "moved", "estimate"]
         means = dict(zip(names, np.mean(peaks, 0), strict=True)) if peaks else {}
         print_table([summary(name, count, results) | {"method": "/".join(methods)} | means])
@@ -125,29 +132,33 @@ def compare_columns() -> None:
     print_table(rows)
 
 
-def compare_time() -> None:
-    """The whole command with an empty compilation cache, and `ist` on both rows of each column."""
+def compare_time(name: str) -> dict[str, object]:
+    """The whole command with an empty compilation cache, and `ist` on each row of each column."""
     with tempfile.TemporaryDirectory() as folder:
-        command = [Path(sys.executable).with_name("jaxhankel"), "reconstruct", DATA / "nus-hsqc"]
+        command = [Path(sys.executable).with_name("jaxhankel"), "reconstruct", DATA / name]
         start = time.perf_counter()
         environment = os.environ | {"XDG_CACHE_HOME": folder}
         subprocess.run([*command, "-o", f"{folder}/out"], env=environment, check=True)
         ours = time.perf_counter() - start
-    hsqc = nmr.read(DATA / "nus-hsqc")
+    acquired = nmr.read(DATA / name)
+    columns = Columns(acquired)
     start = time.perf_counter()
+    choose_fitter(columns, 2)
+    choosing, start = time.perf_counter() - start, time.perf_counter()
     # Each of ist's 400 iterations does the same work, so a twentieth of them are timed.
-    ist(transform_direct(hsqc).reshape(len(hsqc.counts), -1), hsqc.counts > 0, iterations=20)
+    rows = transform_direct(acquired).reshape(len(acquired.counts), -1)
+    ist(rows, acquired.counts > 0, iterations=20)
     theirs = 20 * (time.perf_counter() - start)
-    print_table([{"seconds": ours, "ist": theirs, "ratio": ours / theirs}])
+    return {"data": name, "seconds": ours, "of it, choosing": choosing, "ist": theirs}
 
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     parts = {
-        "errors": compare_errors,
+        "errors": lambda: compare_errors([*CASES, COSY]),
         "more": lambda: compare_errors(CASES[:3], range(5, 20)),
         "columns": compare_columns,
-        "time": compare_time,
+        "time": lambda: print_table([compare_time(name) for name in ("nus-hsqc", "nus-cosy")]),
     }
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -4,10 +4,13 @@ import numpy as np
 import pytest
 
 from benchmarks import numpy_baseline
+from benchmarks.nmr.recordings import scorer
 from benchmarks.nmr.simulated import as_rows, axes_of, draw_lines
 from jaxhankel import plot
 from jaxhankel.io import nmr
 from jaxhankel.nmr.completion.columns import Columns
+from jaxhankel.nmr.peaks import find_peaks
+from jaxhankel.nmr.quadrature import transform_direct
 from jaxhankel.nmr.score import compare_peaks
 from tests.spectrometer import (
     ECHO,
@@ -110,6 +113,64 @@ def test_peaks_in_heavy_noise_get_the_error_of_their_heights(tmp_path):
     assert result.peaks == found[0] == 3
     assert found[1] / 2.5 < result.height_error < 2.5 * found[1]
     assert result.artefacts < 1
+
+
+def in_three_parts(encoding):
+    """A peak in each third of the direct axis, which runs from 1 to 9 ppm."""
+    times = np.arange(40)[:, None]
+    indirect = np.exp((2j * np.pi * np.array([-0.3, 0.1, 0.25]) - 0.03) * times)
+    direct = np.exp((2j * np.pi * np.array([-0.35, 0.05, 0.3]) - 0.15) * times)
+    rows = as_rows(indirect) @ direct.T + np.random.default_rng(0).normal(0, 1e-3, (80, 40))
+    if encoding == "spectrum":
+        rows = np.fft.fftshift(np.fft.fft(rows * np.r_[0.5, np.ones(39)]), -1)[:, ::-1]
+    axes = axes_of("15N")[0], nmr.Axis("1H", 4800.0, 600.0, 3000.0, encoding)
+    return nmr.Experiment(rows, np.ones(40, int), axes)
+
+
+def count_peaks(experiment, region=None):
+    return find_peaks(nmr.spectrum(experiment, region=region).heights).sum()
+
+
+@pytest.mark.parametrize("encoding", ["complex", "spectrum"])
+def test_only_a_region_is_completed_and_reported(encoding):
+    full, mask = in_three_parts(encoding), np.isin(np.arange(40), choose((40,), 16))
+    result = nmr.complete(full.undersample(mask), region=(9, 4))
+    found, truth = (transform_direct(x)[np.repeat(~mask, 2)] for x in (result.signal, full))
+    inside = full.axes[-1].ppm(40) >= 4
+    assert error(found[:, inside], truth[:, inside]) < 0.03
+    np.testing.assert_allclose(found[:, ~inside], 0, atol=1e-9)
+    assert result.peaks == pytest.approx(count_peaks(full, (4, 9)), abs=1)
+    assert result.peaks < count_peaks(full)
+
+
+def test_a_region_may_be_two_points_but_not_part_of_a_fid():
+    full = in_three_parts("complex")
+    acquired = full.undersample(np.isin(np.arange(40), choose((40,), 16)))
+    assert nmr.complete(acquired, region=(5.3, 5.7)).estimated_error < 0.05
+    with pytest.raises(ValueError, match="1-D FID"):
+        nmr.complete(nmr.Experiment(full.data[0], np.arange(40) % 2, full.axes[1:]), region=(4, 9))
+
+
+def test_a_ridge_has_no_peaks():
+    full, random = in_three_parts("complex"), np.random.default_rng(1)
+    water = random.normal(0, 3, (80, 2)) @ [1, 1j]
+    data = full.data + np.outer(water, np.exp((-0.9j - 0.05) * np.arange(40)))
+    acquired = dataclasses.replace(full, data=data).undersample(
+        np.isin(range(40), choose((40,), 16))
+    )
+    assert nmr.complete(acquired).peaks <= count_peaks(full)
+
+
+@pytest.mark.parametrize(("name", "most_lost"), [("hmbc", 0.04), ("tppi-hoesy", 0.5)])
+def test_weak_measured_peaks_are_kept_and_the_report_is_near(measured, name, most_lost):
+    full = nmr.read(measured(name))
+    shifts = full.axes[-1].ppm(full.data.shape[-1])
+    region = np.quantile(shifts, [0.48, 0.6])
+    mask = numpy_baseline.schedule(len(full.counts), len(full.counts) // 4, seed=0)
+    result = nmr.complete(full.undersample(mask), region=region)
+    found = scorer(full, region)(result.signal, mask)
+    assert found.lost_peaks + found.false_peaks <= most_lost * found.peaks
+    assert found.height_error / 2.5 < result.height_error < 2.5 * found.height_error
 
 
 def test_too_few_points_are_refused(tmp_path):

@@ -10,6 +10,7 @@ from jaxhankel.nmr.completion import choice, fitter, methods
 from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.completion.methods import Prior, Schedule, Window
 from jaxhankel.nmr.completion.phases import indirect_phase
+from jaxhankel.nmr.completion.thresholding import fill_residual
 from tests.spectrometer import STATES, choose, error, record, write_bruker
 
 
@@ -86,6 +87,38 @@ def test_a_crowded_window_is_given_more_lines(monkeypatch):
     assert result.rank == 5 and error(result.signal.data, data) < 0.01
     monkeypatch.setattr(fitter, "SLOTS", (3,))
     assert "more than the 3 lines" in nmr.complete(acquired).warnings[-1]
+
+
+def test_the_choice_weighs_the_cost_and_compiles_nothing(monkeypatch, compilations):
+    """Gaussian lines are no sum of a few exponentials, so SBL fits them better."""
+    random, times = np.random.default_rng(0), np.arange(64)[:, None]
+    axes = (nmr.Axis("13C", 1, 1, 0, "qf"), nmr.Axis("1H", 1, 1, 0, "spectrum"))
+    mask = np.isin(np.arange(64), choose((64,), 28))
+
+    def chosen(envelope):
+        lines = envelope * np.exp(2j * np.pi * np.array([-0.3, 0.05, 0.2]) * times)
+        data = lines @ random.normal(size=(3, 20)) + 1e-4 * random.normal(size=(64, 20))
+        acquired = nmr.Experiment(data, np.ones(64, int), axes).undersample(mask)
+        return choice.choose_fitter(Columns(acquired), 2).method
+
+    echo = np.exp(-(((times - 30) / 15) ** 2))
+    with compilations() as lowered:
+        assert (chosen(np.exp(-times / 30)), chosen(echo)) == ("pursuit", "sbl")
+    assert not lowered
+    monkeypatch.setattr(choice, "MOST_WORK", 28**3)
+    assert chosen(echo) == "pursuit"
+
+
+@pytest.mark.parametrize("grid", [(64,), (12, 12)])
+def test_thresholding_gives_a_weak_line_its_height_and_leaves_noise_small(grid):
+    random, places = np.random.default_rng(0), np.indices(grid).reshape(len(grid), -1).T
+    line = np.exp(2j * np.pi * places.sum(1) / 4)[:, None] * np.exp(-(np.arange(-20, 21) ** 2) / 8)
+    kept = random.random(len(places)) < 0.3
+    samples = line[kept] + random.normal(0, 0.4, (kept.sum(), 41, 2)) @ [1, 1j]
+    filled = fill_residual(samples, places[kept], grid, 1, 0.0).reshape(-1, 41)[~kept]
+    assert np.mean(filled[:, 20] / line[~kept, 20]).real == pytest.approx(1, abs=0.3)
+    assert np.std(filled[:, :10]) < 0.6 * np.std(samples[:, :10])
+    assert not fill_residual(samples, places[kept], grid, 1, 2.0).any()
 
 
 def test_the_phase_of_a_half_dwell_is_found_and_random_phases_are_doubted():
