@@ -68,10 +68,15 @@ def complete(
         raise ValueError("a rank applies to 1-D data only: here every column finds its own")
     else:
         result = _complete_indirect(experiment, neighbors, progress, region)
-    data = np.ascontiguousarray(result.signal)
-    np.copyto(data, experiment.data, where=experiment.by_row(experiment.counts) > 0)
-    full = dataclasses.replace(experiment, data=data, counts=np.maximum(experiment.counts, 1))
+    full = _with_gaps_from(result.signal, experiment)
     return dataclasses.replace(result, signal=full, warnings=(*experiment.notes, *result.warnings))
+
+
+def _with_gaps_from(rows: np.ndarray, experiment: Experiment) -> Experiment:
+    """The completed experiment, whose acquired rows are exactly the recorded ones."""
+    data = np.ascontiguousarray(rows)
+    np.copyto(data, experiment.data, where=experiment.by_row(experiment.counts) > 0)
+    return dataclasses.replace(experiment, data=data, counts=np.maximum(experiment.counts, 1))
 
 
 def _check(experiment: Experiment, neighbors: int) -> None:
@@ -139,7 +144,7 @@ def _fill(columns: Columns, neighbors: int, progress: Report) -> Completion:
     columns.restore(filled)
     error = trials.strongest_error()
     magnitudes = trials.magnitudes(filled[0, ..., 0, :])
-    completed = dataclasses.replace(experiment, data=columns.to_rows(data))
+    completed = _with_gaps_from(columns.to_rows(data), experiment)
     peaks = trials.peak_errors(completed, magnitudes, columns.noise or noise)
     progress(total, total)
     return Completion(
