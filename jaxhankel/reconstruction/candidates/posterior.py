@@ -10,7 +10,7 @@ from jaxhankel.reconstruction.candidates.case import Case
 from jaxhankel.reconstruction.candidates.trials import Tried, judged
 from jaxhankel.reconstruction.result import Outcome
 
-# Where no mode stands out, a mean under this share of the samples' RMS is taken for nothing.
+# Where no mode stands out, a fill under this share of the samples' RMS is taken for nothing.
 _NEGLIGIBLE = 0.1
 _MOST_LEVERAGE = 0.75  # past it a mode comes and goes with the sample, and the mean is not linear
 
@@ -22,7 +22,7 @@ def fill_by_sampling(case: Case) -> Outcome:
         each.reshape(data.shape) for each in posterior.moments(grid_points(data.shape))
     )
     rank = evidence.rank_of(case.fit, data)
-    if not rank and rms(mean) < _NEGLIGIBLE:
+    if not rank and rms(mean if seen.all() else mean[~seen]) < _NEGLIGIBLE:
         mean, variance = np.zeros_like(mean), variance + abs(mean) ** 2
 
     # The mean follows a sample by its leverage, so what it would be without it needs no new draws.
