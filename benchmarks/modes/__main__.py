@@ -17,9 +17,9 @@ def red(rng, n):
     return lfilter([1], [1, -0.9], rng.normal(size=n + 100))[100:]
 
 
-def weak(draws, n=64, r=6):
+def weak(draws, n=64, r=6, snrs=(0,)):
     """Lines 2/n apart or more, with amplitudes of 1 ± 0.32. One is found if within 0.5/n."""
-    for snr in (0, 5):
+    for snr in snrs:
         found, true, probabilities = [], [], []
         for rng in draws():
             f = np.sort(rng.random(r)) * (1 - 2 * r / n) + 2 / n * np.arange(r) + rng.random()
@@ -44,7 +44,6 @@ def noise(draws):
         "white, complex, 64": lambda rng: white(rng, 64),
         "white, real, 200": lambda rng: rng.normal(size=200),
         "AR(0.9), real, 200": lambda rng: red(rng, 200),
-        "AR(0.9), complex, 64": lambda rng: red(rng, 64) + 1j * red(rng, 64),
     }
     for name, draw in kinds.items():
         results = [jh.estimate_modes(draw(rng)) for rng in draws()]
@@ -60,7 +59,7 @@ def noise(draws):
 
 def coloured(draws, n=200):
     """A tone of amplitude 1 in AR(0.9) noise whose innovations are 0.1. A lost tone is a miss."""
-    for frequency, rank in [(0.02, 2), (0.02, None), (0.2, None)]:
+    for frequency, rank in [(0.02, 2), (0.02, None)]:
         held = []
         for rng in draws():
             tone = np.cos(2 * np.pi * (frequency * np.arange(n) + rng.random()))

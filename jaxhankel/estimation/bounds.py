@@ -11,7 +11,7 @@ from jaxhankel.estimation.model.atoms import anchors
 from jaxhankel.estimation.model.covariance import fit_errors, fit_variance
 from jaxhankel.estimation.model.least_squares import Fit, evaluate
 from jaxhankel.estimation.model.observations import Observations, grid_points, rms
-from jaxhankel.signals.modes import Modes
+from jaxhankel.signals.modes import Modes, tone_places
 
 
 class Bound(NamedTuple):
@@ -51,7 +51,7 @@ def cramer_rao_bound(
     damped = bool(modes.dampings.any()) if damped is None else damped
 
     # A real tone is one set of parameters, which both members of its pair are given.
-    own, source, members = np.unique(modes.tones, return_inverse=True, return_counts=True)
+    own, source, members = np.unique(tone_places(modes), return_inverse=True, return_counts=True)
     exponents, channels = modes.exponents[own], math.prod(modes.amplitudes.shape[:-1])
     amplitudes = modes.amplitudes[..., own].reshape(1, channels, len(own)) * members
     amplitudes = amplitudes * np.exp((exponents * anchors(exponents, weights.shape)).sum(1))

@@ -71,7 +71,8 @@ def estimate_modes(
         rank = checked_rank(rank, samples)
     data, scale = observe(samples)
     if times is not None:
-        (data, spacing), start = at_times(data, times, spacing and steps[0]), float(times.min())
+        data, spacing = at_times(data, times, None if spacing is None else steps[0])
+        start = float(times.min())
     aliased = aliasing_warning(data.times, data.shape) if data.on_grid else None
     if aliased:
         warnings.warn(aliased, stacklevel=2)
@@ -105,6 +106,8 @@ def _read(
         signal, mask = signal.reset_index(drop=True), None if mask is None else np.asarray(mask)
     elif times is not None and not np.ma.isMaskedArray(signal):
         signal = np.asarray(signal)
+    if is_pandas(signal) and np.asarray(signal).dtype == bool:
+        signal = signal.astype(float)
     if np.ma.isMaskedArray(signal) and mask is None:
         mask = ~np.isnan(signal.data)
     given = read_contents(signal, mask, axes, uneven=True)

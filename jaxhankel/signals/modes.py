@@ -82,16 +82,16 @@ class Modes:
         """
         import pandas as pd
 
-        places, rows = np.arange(len(self)), self._rows()
+        places, rows, tones = np.arange(len(self)), self._rows(), tone_places(self)
         if np.ndim(index) == 1 and np.asarray(index).dtype == bool:
             by_row = isinstance(index, pd.Series) or len(index) == len(rows) != len(self)
             index = np.asarray(index.sort_index() if isinstance(index, pd.Series) else index)
-            chosen = places[np.isin(self.tones, (rows if by_row else places)[index])]
+            chosen = places[np.isin(tones, (rows if by_row else places)[index])]
         else:
             chosen = np.atleast_1d(places[index])
-            mirrors = np.isin(self.tones, self.tones[chosen]) & ~np.isin(places, chosen)
+            mirrors = np.isin(tones, tones[chosen]) & ~np.isin(places, chosen)
             chosen = np.append(chosen, places[mirrors])
-        fields = {
+        fields: dict[str, Any] = {
             name: np.take(values, chosen, -1 if name in _BY_CHANNEL else 0)
             for name in _BY_MODE + _BY_CHANNEL
             if (values := getattr(self, name)) is not None
@@ -104,15 +104,6 @@ class Modes:
     def _repr_html_(self) -> str:
         notes = (f"<p>Warning: {html.escape(warning)}</p>" for warning in self.warnings)
         return self.table().to_html() + "".join(notes)
-
-    @property
-    def tones(self) -> np.ndarray:
-        """For each mode its own place, or for the mirror image of a real tone that tone's."""
-        places, poles = np.arange(len(self)), np.exp(self.exponents)
-        side = conjugate_side(self.frequencies) * self.real
-        for k in np.flatnonzero(side < 0) if (side > 0).any() else ():
-            places[k] = np.where(side > 0, abs(poles - poles[k].conj()).sum(1), np.inf).argmin()
-        return places
 
     @property
     def exponents(self) -> np.ndarray:
@@ -168,7 +159,7 @@ class Modes:
 
         columns: dict[str, np.ndarray] = {}
 
-        def add(name: str, values: np.ndarray, errors: Any, labels: list[str]) -> None:
+        def add(name: str, values: Any, errors: Any, labels: list[str]) -> None:
             for k, label in enumerate(labels):
                 columns[name + label] = values[:, k] + 0.0
                 if errors is not None:
@@ -189,17 +180,15 @@ class Modes:
         names = [f"_{name}" for name in self.channels or ()]
         names = names if len(set(names)) == len(numbers) else numbers
         members = 1 + abs(conjugate_side(self.frequencies))[:, None] * self.real
-        amplitudes, of_sizes, of_phases = (
-            None if x is None else np.reshape(x, (len(names), len(self))).T
-            for x in (self.amplitudes, self.amplitude_errors, self.phase_errors)
-        )
-        add(
-            "amplitude",
-            abs(amplitudes) * members,
-            None if of_sizes is None else of_sizes * members,
-            names,
-        )
-        add("phase", np.angle(amplitudes), of_phases, names)
+
+        def by_channel(values: np.ndarray | None, factor: Any = 1) -> Any:
+            return (
+                None if values is None else np.reshape(values, (len(names), len(self))).T * factor
+            )
+
+        sizes = by_channel(abs(self.amplitudes), members)
+        add("amplitude", sizes, by_channel(self.amplitude_errors, members), names)
+        add("phase", by_channel(np.angle(self.amplitudes)), by_channel(self.phase_errors), names)
         add("Q", *_quality(turns, dampings, of_turns, of_dampings), axes)
         if self.probabilities is not None:
             columns["probability"] = self.probabilities
@@ -226,6 +215,15 @@ def _quality(
             return quality, None
         errors = np.hypot(np.pi * of_frequencies, quality * of_dampings) / abs(dampings)
     return quality, np.where(frequencies == 0, 0, np.where(dampings == 0, np.inf, errors))
+
+
+def tone_places(modes: Modes) -> np.ndarray:
+    """For each mode its own place, or for the mirror image of a real tone that tone's."""
+    places, poles = np.arange(len(modes)), np.exp(modes.exponents)
+    side = conjugate_side(modes.frequencies) * modes.real
+    for k in np.flatnonzero(side < 0) if (side > 0).any() else ():
+        places[k] = np.where(side > 0, abs(poles - poles[k].conj()).sum(1), np.inf).argmin()
+    return places
 
 
 def conjugate_side(frequencies: np.ndarray) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Mode pursuit: take peaks of the residual's spectrum as modes, and refit them all."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -142,17 +142,11 @@ class ModePursuit(Solver):
 
 def observed(samples: Samples, max_samples: int | None = None) -> Observations:
     """A solver's samples as a list: the whole grid, or the `max_samples` of greatest weight."""
-    weights, values, times = (
-        samples.weights.ravel(),
-        samples.values.ravel(),
-        grid_points(samples.shape),
-    )
+    weights, values = samples.weights.ravel(), samples.values.ravel()
+    times: Any = grid_points(samples.shape)
     if max_samples is not None and max_samples < len(weights):
         weights, places = lax.top_k(weights, max_samples)
-        values, times = (
-            pick(values, places),
-            jnp.stack(jnp.unravel_index(places, samples.shape)),
-        )
+        values, times = pick(values, places), jnp.stack(jnp.unravel_index(places, samples.shape))
     count = jnp.maximum((weights > 0).sum(), 1).astype(weights.dtype)
     ratio = weights * count / jnp.where(weights.any(), weights.sum(), 1)
     root_weights = jnp.where(weights > 0, jnp.sqrt(jnp.where(weights > 0, ratio, 1)), 0)

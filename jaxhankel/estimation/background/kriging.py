@@ -100,7 +100,7 @@ def _find_lines(data: Observations, order: int, most: int) -> tuple[list[Lines],
 
     Returns the lines of each round, and the last background.
     """
-    lines, rounds, stalls, series = Lines(*data.shape), [], 0, as_series(data.values, data)
+    lines, rounds, stalls, series = Lines(data.shape[0]), [], 0, as_series(data.values, data)
     background = fit_background(SHORT_MEMORY, series, QUICK)
     background = likelihood.fit_afresh(background.process.of_order(order), series, QUICK)
     for _ in range(_MOST_ROUNDS):

@@ -61,7 +61,7 @@ class Regression(NamedTuple):
     gram: np.ndarray
     pull: np.ndarray
     energy: float
-    count: int
+    samples: int
 
     @classmethod
     def of(cls, atoms: np.ndarray, data: Observations) -> "Regression":
@@ -82,7 +82,7 @@ class Regression(NamedTuple):
         rounding = 1e-9 * _by_atom(gram.diagonal())
         plain = np.linalg.solve(gram + np.diag(np.tile(rounding, 2)), pull)
         left = max(self.energy - plain @ (2 * pull - gram @ plain), 1e-14 * self.energy, 1e-30)
-        variance = left / max(self.count - len(pull), 1)
+        variance = left / max(self.samples - len(pull), 1)
         for _ in range(_SHRINKING_ROUNDS if shrink else 1):
             ridge = np.diag(np.tile(rounding + variance / priors, 2))
             covariance = variance * np.linalg.inv(gram + ridge)
@@ -93,7 +93,7 @@ class Regression(NamedTuple):
 
     def gains(self) -> np.ndarray:
         """The log likelihood that would be lost with each line."""
-        (parts, covariance, _), spare = self.solve(), max(self.count - len(self.pull), 1)
+        (parts, covariance, _), spare = self.solve(), max(self.samples - len(self.pull), 1)
         scores = wald_statistics(atom.amplitudes_of(parts[None], True), covariance)[0, 1:]
         return spare / 2 * np.log1p(scores / spare)
 

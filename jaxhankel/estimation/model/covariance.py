@@ -1,5 +1,6 @@
 """What noise does to a fit's parameters and to its signal, to first order. On the host."""
 
+import functools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -30,7 +31,8 @@ class Errors(NamedTuple):
 def fit_errors(fit: Fit, data: Observations) -> Errors:
     """The inverse of Fisher's information. Only the fit's exponents and amplitudes are used."""
     (r, d), (g, c, _), real = fit.exponents.shape, fit.amplitudes.shape, data.real
-    gram, n = sum(atom.gram(basis, data) for basis in _bases(fit, data)), r * (1 + real)
+    gram = functools.reduce(np.add, (atom.gram(basis, data) for basis in _bases(fit, data)))
+    n = r * (1 + real)
     free = np.concatenate([fit.active, fit.active & ~atom.unpaired(fit.exponents, data)])[:n]
     own, lost = _inverse_root(gram[:, :n, :n], free)
     reach = own.conj().mT @ gram[:, :n, n:]
@@ -48,7 +50,7 @@ def fit_errors(fit: Fit, data: Observations) -> Errors:
         data.shape, (d, 1, 1)
     )
     unknown = lost.reshape(g, 1 + real, r).any(1).all(0) | loose.reshape(2 * d, r).any(0)
-    return Errors(exponents, following, own, unknown)
+    return Errors(exponents, following, own, np.asarray(unknown))
 
 
 def fit_variance(fit: Fit, data: Observations, times: np.ndarray) -> np.ndarray:
@@ -88,4 +90,4 @@ def _inverse_root(
     values, vectors = np.linalg.eigh(units * matrix * units.mT + np.diag(~free))
     null = (values < _NULL * len(free))[..., None, :]
     root = units * vectors / np.sqrt(np.where(null, np.inf, values[..., None, :]))
-    return root, (power(vectors) * null).sum(-1) > _INVOLVED
+    return root, (abs(vectors) ** 2 * null).sum(-1) > _INVOLVED
