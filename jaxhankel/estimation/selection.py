@@ -63,9 +63,9 @@ def select_modes(data: Observations, rank: int | None, damped: bool) -> Selectio
     if data.freedom >= FEWEST_SAMPLES and in_doubt(fit, data) and not has_aliases(data):
         posterior = sample_modes(data, fit, np.random.default_rng(0), damped=damped)
         fit = _likeliest(posterior, fit, rank)
-    while (
-        rank and (left := rank - evidence.rank_of(fit, data)) and not evidence.is_exact(fit, data)
-    ):
+    while (left := (rank or 0) - evidence.rank_of(fit, data)) > 0:
+        if evidence.is_exact(fit, data):
+            break
         fit = moves.add(fit, data, only_unpaired=data.real and left == 1, steps=moves.SETTLED)
     fit, aliases = settle_aliases(lowest_aliases(fit, data), data)
 
@@ -123,9 +123,8 @@ def _likeliest_colour(
         )
     ]
     _, price, process, carrier = min(options, key=lambda option: option[0])
-    return data._replace(
-        colour=Coloured(process, data, carrier)
-    ), price + likelihood.COLOUR_SURCHARGE
+    noisy = data._replace(colour=Coloured(process, data, carrier))
+    return noisy, price + likelihood.COLOUR_SURCHARGE
 
 
 def _with_noise_at_the_modes(fit: Fit, data: Observations) -> tuple[Fit, Observations]:

@@ -71,7 +71,9 @@ def _sweeps(fit: Fit, data: Observations, limit: int | None, hasty: bool) -> int
     if hasty:
         return int(short or (poor and cheap))
     if cheap:
-        return 9 if poor or evidence.is_crowded(fit, data) else 3 if short else 1
+        # On a complete grid no sidelobes hide the modes, so there a poor fit is only noisy.
+        hidden = poor and data.count < math.prod(data.shape)
+        return 9 if hidden or evidence.is_crowded(fit, data) else 3 if short else 1 + poor
     return 2 if short else int(poor)
 
 
