@@ -46,8 +46,8 @@ def start(target: str, folder: Path, arguments: list[str]) -> subprocess.Popen:
 
 def check_is_cut_off() -> None:
     """Exit unless this process is one that `start` made."""
-    routes = Path("/proc/net/route").read_text().splitlines()[1:]
-    if routes or os.environ.get("TPU_SKIP_MDS_QUERY") != "1":
+    look_up_is_off = os.environ.get("TPU_SKIP_MDS_QUERY") == "1"
+    if not look_up_is_off or Path("/proc/net/route").read_text().splitlines()[1:]:
         sys.exit("this needs a namespace with no network: run `make accelerators`")
 
 

@@ -14,9 +14,9 @@ from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import divide, over_real, power, root
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support import control
-from jaxhankel.support.platform import on_cpu
+from jaxhankel.support.platform import on_gpu
 
-# Up to this many passes are written out, for an accelerator, which fuses them.
+# Up to this many passes are written out, for a GPU, which fuses them into one kernel.
 _MOST_UNROLLED = 8
 
 
@@ -66,7 +66,7 @@ def _with(rows: Array, k: Any, row: Array) -> Array:
 
 
 def _passes(count: int, one_pass: Callable[[Any, Array], Array], rows: Array) -> Array:
-    if count > _MOST_UNROLLED or on_cpu():
+    if count > _MOST_UNROLLED or not on_gpu():
         return control.fori_loop(0, count, one_pass, rows)
     for k in range(count):
         rows = one_pass(k, rows)

@@ -6,6 +6,8 @@ accelerator a small product is a plain sum: it would leave a matrix unit nearly 
 runs along the lanes of a batch, fuses with its neighbours and compiles to a tenth of the code.
 """
 
+import functools
+
 import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Complex
@@ -16,6 +18,7 @@ Columns = Complex[Array, "r *grid"]
 _LARGEST_IN_LINE = 12
 # Past this many terms a TPU's matrix unit takes about half the cycles of a sum.
 _MOST_SUMMED_TERMS = 2**15
+_LONG_COLUMN, _MOST_WRITTEN_OUT = 2**12, 32
 
 
 def _is_summed(terms: int) -> bool:
@@ -61,6 +64,13 @@ def combine(columns: Columns, coefficients: Complex[Array, "r s"]) -> Columns:
 def scale(columns: Columns, factors: Array) -> Columns:
     """A diag(factors)."""
     return columns * factors.reshape(-1, *[1] * (columns.ndim - 1))
+
+
+def sum_of_columns(columns: Columns) -> Array:
+    """Σ_k a_k. A CPU reads long columns in order only if the sum is written out."""
+    if on_cpu() and columns[0].size >= _LONG_COLUMN and len(columns) <= _MOST_WRITTEN_OUT:
+        return functools.reduce(jnp.add, columns)
+    return columns.sum(0)
 
 
 def reject(columns: Columns, basis: Columns) -> Columns:

@@ -7,5 +7,9 @@ def on_cpu() -> bool:
     return jax.default_backend() == "cpu"
 
 
+def on_gpu() -> bool:
+    return jax.default_backend() == "gpu"
+
+
 def on_tpu() -> bool:
     return jax.default_backend() == "tpu"

@@ -10,7 +10,7 @@ from jaxhankel.linalg.fourier import columnwise
 from jaxhankel.linalg.fourier.padded import invert, transform
 from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import Shape, in_turn, power, root
-from jaxhankel.linalg.tall import Columns, combine, inner
+from jaxhankel.linalg.tall import Columns, combine, inner, sum_of_columns
 from jaxhankel.linalg.whitening import resolution
 from jaxhankel.operators.corners import ends, needs_exact_ends, with_exact_ends
 from jaxhankel.operators.factors import overlap_shape
@@ -65,7 +65,7 @@ class CoreFactors(NamedTuple):
             sums = columnwise.convolve(left, combine(right, mixing))
         else:
             products = self.spectra[0] * combine(self.spectra[-1], mixing)
-            sums = invert(products.sum(0), overlap_shape(*self.pencil))
+            sums = invert(sum_of_columns(products), overlap_shape(*self.pencil))
         if needs_exact_ends(left, right):
             sums = with_exact_ends(sums, ends(left), combine(ends(right), mixing))
         return over_weights(sums, self.pencil[0])
