@@ -1,6 +1,7 @@
 # Each target makes its own virtual environment in .venv, and needs only Python 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
+COMPILERS ?= .venv-compilers
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadscope-reorder
 # The paper's operators, a solve, and the tests that compile little.
@@ -8,7 +9,7 @@ QUICK := tests/test_promises.py tests/operators/test_hankel.py tests/loops/test_
 	tests/signals tests/io tests/nmr/files tests/plot tests/solvers/test_protocol.py \
 	tests/reconstruction/background tests/trials/test_folder.py tests/learning/test_saving.py
 
-.PHONY: demo quick test lint docs benchmark
+.PHONY: demo quick test lint docs benchmark accelerators
 
 demo: $(VENV)/.has-nmr
 	$(BIN)/jaxhankel demo
@@ -17,7 +18,7 @@ quick: $(VENV)/.has-test
 	$(PYTEST) $(QUICK)
 
 test: $(VENV)/.has-test
-	$(PYTEST)
+	$(PYTEST) $(TESTS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-dev
 	$(BIN)/ruff check
@@ -31,7 +32,10 @@ docs: $(VENV)/.has-dev
 benchmark: $(VENV)/.has-nmr
 	$(BIN)/python -m benchmarks
 
+accelerators:
+	$(PYTHON) -m benchmarks.compilers --environments $(COMPILERS) $(PROGRAMS)
+
 $(VENV)/.has-%: pyproject.toml
 	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --no-compile --editable ".[$*]"
+	$(BIN)/pip install --quiet --no-compile --editable ".[$*]" $(PINS:%="%")
 	touch $@

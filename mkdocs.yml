@@ -31,6 +31,7 @@ nav:
   - Modes under jit and grad: modes.md
   - Files and plots: files.md
   - NMR: nmr.md
+  - NMR files and spectra: nmr-files.md
   - Trials and clusters: trials.md
   - Comparing solvers: compare.md
   - Learned solvers: learning.md

@@ -17,10 +17,13 @@ from jaxhankel.learning.parameters import trainable
 from jaxhankel.loops.batching import lanes as wide
 from jaxhankel.loops.inputs import Inputs
 from jaxhankel.loops.progress import Stopping
+from jaxhankel.nmr.completion import methods
 
 POINTS, RANK, SAMPLES = 127, 8, 64
 # The solvers that are made for wide batches get one.
 LANES, MANY_LANES = 256, 1024
+# A prime a device, so that no other loop has a multiple of their number of passes.
+NMR_LANES = 4 * 11
 KEYS = ShapeDtypeStruct((LANES, 2), jnp.uint32)
 
 
@@ -100,6 +103,21 @@ def fit_modes():
     return batch(lambda y, _: jh.fit_modes(y, RANK), MANY_LANES)
 
 
+def nmr_windows(method, grid, pathways, samples, *shared, **sizes):
+    """A batch of windows of 9 columns, as completion sends them."""
+    values = ShapeDtypeStruct((NMR_LANES, 1, pathways, samples, 9), jnp.complex64)
+    windows = methods.Window(values, jnp.ones(NMR_LANES))
+    times, senses = jnp.ones((1, samples, len(grid)), int), jnp.ones((len(grid), len(grid)))
+    schedule = methods.Schedule(times, jnp.ones((1, samples)), senses)
+    fit = partial(methods.fit_windows, method, grid=grid, **sizes)
+    return Program(fit, (windows, schedule, *shared), NMR_LANES)
+
+
+def nmr_phased():
+    prior = methods.Prior(jnp.eye(9), jnp.ones(3 * 96, jnp.complex64), jnp.ones(()))
+    return nmr_windows(methods.by_sbl, (96,), 1, 38, prior)
+
+
 PROGRAMS: dict[str, Callable[[], Program]] = {
     "Anderson": lambda: solve(mixed(), MANY_LANES),
     "PowerFIHT": lambda: solve(jh.PowerFIHT(RANK), history=True, max_iter=100),
@@ -127,6 +145,9 @@ PROGRAMS: dict[str, Callable[[], Program]] = {
     "fit_modes": fit_modes,
     "random_problem": random_problems,
     "training": training_update,
+    "NMR-pursuit": lambda: nmr_windows(methods.by_pursuit, (32, 32), 2, 100, slots=8),
+    "NMR-sbl": lambda: nmr_windows(methods.by_sbl, (128,), 1, 32, None),
+    "NMR-phased": nmr_phased,
     "long": lambda: one_solve(mixed(30), 7999),
     "3-D": lambda: one_solve(mixed(10), 31, 31, 511),
 }

@@ -7,6 +7,7 @@ runs along the lanes of a batch, fuses with its neighbours and compiles to a ten
 """
 
 import functools
+import math
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -18,6 +19,7 @@ Columns = Complex[Array, "r *grid"]
 _LARGEST_IN_LINE = 12
 # Past this many terms a TPU's matrix unit takes about half the cycles of a sum.
 _MOST_SUMMED_TERMS = 2**15
+_SUBLANES = 8
 _LONG_COLUMN, _MOST_WRITTEN_OUT = 2**12, 32
 
 
@@ -54,8 +56,9 @@ def inner(a: Columns, b: Columns) -> Complex[Array, "r s"]:
 def combine(columns: Columns, coefficients: Complex[Array, "r s"]) -> Columns:
     """A M, for a tall A and a small M."""
     if _is_summed(columns.size * coefficients.shape[1]):
-        flat = matmul(coefficients.T, columns.reshape(len(columns), -1))
-        return flat.reshape(-1, *columns.shape[1:])
+        # With a short last axis, a TPU's compiler lays the lanes of a batch along its registers.
+        tiles = columns.reshape(len(columns), 1, -1, math.gcd(columns[0].size, _SUBLANES))
+        return (tiles * coefficients[..., None, None]).sum(0).reshape(-1, *columns.shape[1:])
     re, im = coefficients.real.T, coefficients.imag.T
     planes = matmul(jnp.block([[re, -im], [im, re]]), _planes(columns))
     return lax.complex(planes[: len(re)], planes[len(re) :]).reshape(-1, *columns.shape[1:])

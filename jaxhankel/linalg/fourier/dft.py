@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.experimental.layout import Layout, with_layout_constraint
 
 from jaxhankel.linalg.lanewise import Kernel
 
@@ -46,4 +47,11 @@ def _in_passes(transform: Callable[[Array], tuple], dimensions: int, x: Array) -
     # The first axis may be sharded, and only interleaved shares leave some on every device.
     sizes, place = ((-1, passes), 1) if axis == 0 else ((passes, -1), axis)
     shares = jnp.moveaxis(x.reshape(*x.shape[:axis], *sizes, *x.shape[axis + 1 :]), place, 0)
-    return (jnp.moveaxis(lax.map(transform, shares)[0], 0, place).reshape(x.shape),)
+    spectra = jnp.moveaxis(lax.map(transform, shares)[0], 0, place).reshape(x.shape)
+    return (_lanes_last(spectra) if axis > 0 and len(x) >= x.shape[-1] else spectra,)
+
+
+def _lanes_last(x: Array) -> Array:
+    """x, stored with its first axis along the TPU's registers, where small products want it."""
+    layout = Layout((*range(1, x.ndim), 0))
+    return lax.complex(*(with_layout_constraint(plane, layout) for plane in (x.real, x.imag)))

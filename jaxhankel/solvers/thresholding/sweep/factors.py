@@ -86,12 +86,14 @@ class CoreFactors(NamedTuple):
 
         def sums(k: Array) -> Array:
             term = pick(order, k)
-            right = combine(self.vectors[-1], pick(self.core, term)[:, None])
-            if windowed.suits(self.vectors[0], self.vectors[-1]):
-                return windowed.convolve(pick(self.vectors[0], term)[None], right)
-            if self.spectra is None:
-                return columnwise.convolve(pick(self.vectors[0], term)[None], right)
-            return invert(pick(self.spectra[0], term) * transform(right[0], shape), shape)
+            mixing = pick(self.core, term)[:, None]
+            if self.spectra is not None:
+                spectrum = pick(self.spectra[0], term) * combine(self.spectra[-1], mixing)[0]
+                return invert(spectrum, shape)
+            way = windowed if windowed.suits(self.vectors[0], self.vectors[-1]) else columnwise
+            return way.convolve(
+                pick(self.vectors[0], term)[None], combine(self.vectors[-1], mixing)
+            )
 
         return hides_a_term(sizes, sums, self.pencil[0], signal, samples)
 
