@@ -19,6 +19,7 @@ from jaxhankel.support.progress_bar import Report
 _FEWEST_POINTS = 4  # three for one line, and one to hold out
 # A warning comes if half the power of the points is not predicted, or heights are this far off.
 _LARGE_ERROR, _LARGE_HEIGHT_ERROR = 0.7, 0.2
+_FAR_ABOVE = 3.0  # times the noise; a fit to few points doubles its error by itself
 _LOCAL_SHARE = 1 / 16  # of each axis, over which the power at a point is averaged
 
 
@@ -155,7 +156,7 @@ def _fill(columns: Columns, neighbors: int, progress: Report) -> Completion:
         noise=math.sqrt(noise) / columns.noise_gain,
         estimated_error=error,
         outliers=np.zeros(experiment.counts.shape, bool),
-        warnings=_inaccuracy(error, peaks) + _crowding(fitter, lines),
+        warnings=_inaccuracy(error, trials.noise_share(columns.noise or noise), peaks) + _crowding(fitter, lines),
         peaks=peaks.peaks,
         height_error=peaks.height_error,
         artefacts=peaks.artefacts,
@@ -179,17 +180,28 @@ def _crowding(fitter: Fitter, lines: int) -> tuple[str, ...]:
     return (f"Some columns hold more than the {lines} lines that can be fitted to these points.",)
 
 
-def _inaccuracy(error: float, peaks: PeakErrors) -> tuple[str, ...]:
-    """Where there are peaks, the error on the points themselves is mostly their noise."""
+def _inaccuracy(error: float, noise_alone: float, peaks: PeakErrors) -> tuple[str, ...]:
+    """`error` is that of the strongest columns, and `noise_alone` what their noise would give."""
+    cause, found = "the data are noisy, or too few points were acquired.", []
     if peaks.height_error > _LARGE_HEIGHT_ERROR:
-        finding = f"suggest an error of {peaks.height_error:.0%} in the peaks' heights"
+        found.append(
+            f"Points held out suggest an error of {peaks.height_error:.0%} in the peaks' "
+            f"heights: {cause}"
+        )
     elif peaks.worst_quarter > _LARGE_HEIGHT_ERROR:
-        return (
+        found.append(
             "A quarter of the peaks stand so little above the noise or a ridge that their heights "
-            f"may be off by {peaks.worst_quarter:.0%} or more; some may be artefacts.",
+            f"may be off by {peaks.worst_quarter:.0%} or more; some may be artefacts."
+        )
+    if error > max(_LARGE_HEIGHT_ERROR, _FAR_ABOVE * noise_alone):
+        found.append(
+            f"The strongest columns were predicted with {error:.0%} error, far more than their "
+            "noise: they hold water or t1 noise, or too many lines for these points. Peaks in them "
+            "may be lost, which the error of heights does not count."
         )
     elif not peaks.peaks and error > _LARGE_ERROR:
-        finding = f"were predicted with {error:.0%} error, and no peak stands above the noise"
-    else:
-        return ()
-    return (f"Points held out {finding}: the data are noisy, or too few points were acquired.",)
+        found.append(
+            f"Points held out were predicted with {error:.0%} error, and no peak stands above the "
+            f"noise: {cause}"
+        )
+    return tuple(found)

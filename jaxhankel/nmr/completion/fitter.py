@@ -1,12 +1,9 @@
 """Run a compiled fit over windows of columns, a few at a time, and blend the results."""
 
-import collections
 import functools
 import itertools
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Literal
 
 import jax
@@ -21,8 +18,8 @@ from jaxhankel.nmr.completion import methods
 from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.completion.methods import Prior, Schedule, Window, WindowFit
 from jaxhankel.nmr.completion.phases import indirect_phase
-from jaxhankel.nmr.completion.thresholding import fill_residual, pooled_columns
-from jaxhankel.support.blas import single_threaded_blas
+from jaxhankel.nmr.completion.thresholding import add_residual, blocks, fill_residual
+from jaxhankel.support.threads import in_threads
 
 Method = Literal["pursuit", "sbl"]
 
@@ -32,7 +29,6 @@ SLOTS, _POINTS_A_SLOT = (16, 64, 256), 3
 # from the second number, for the fit that is dearer, of four times.
 _MANY_POINTS, _VERY_MANY_POINTS = 64, 192
 _FEW_POINTS = 32  # below this a fit is cheap and unsure, so that twice as many are averaged
-_MOST_THREADS = 8
 # The values that the windows of one call to an accelerator may span, and the most such windows.
 _BATCH_VALUES, MOST_LANES = 2**22, 32
 _PILOT_WINDOWS, _STRONG_SHARE = 24, 8  # they are taken from the strongest eighth
@@ -40,7 +36,6 @@ _PILOT_WINDOWS, _STRONG_SHARE = 24, 8  # they are taken from the strongest eight
 _NOISE_MARGIN = 1.3
 # Modes out of phase must start strong enough to take up an error in the phase.
 _LEAST_OUT_OF_PHASE = 0.3
-_BLOCK = 32  # points of the direct axis that are thresholded together
 
 
 class Fitter:
@@ -60,13 +55,12 @@ class Fitter:
         reach = neighbors * columns.density * (1 + (points >= _MANY_POINTS))
         reach *= 1 + (method == "sbl" and points >= _VERY_MANY_POINTS)
         self.width = min(2 * reach + 1, size)
-        starts = window_starts(
-            size, self.width, reach // (1 + (self._phased and points < _FEW_POINTS))
-        )
+        hop = reach // 2 if self._phased and points < _FEW_POINTS else reach
         strength = np.convolve(columns.power, np.ones(self.width), "valid")
-        self.starts = sorted(starts, key=lambda start: -strength[start])
+        self.starts = sorted(window_starts(size, self.width, hop), key=lambda at: -strength[at])
         self.slots = sorted({min(own, max(points // _POINTS_A_SLOT, 1)) for own in SLOTS})
-        self._blocks = range(0, size, _BLOCK * columns.density)
+        # A pursuit that leaves only noise is done. SBL shrinks its lines, and may hide them in it.
+        self._only_noise = _NOISE_MARGIN * columns.noise * (method == "pursuit")
 
         self._real: Any = np.float32 if _backend() == "tpu" else np.float64
         span = planes * pathways * self.width * math.prod(2 * size for size in columns.grid)
@@ -97,11 +91,8 @@ class Fitter:
     @property
     def steps(self) -> int:
         """How often `fill` calls `advance`, at most."""
-        return (
-            self._phased * min(_PILOT_WINDOWS, len(self.starts))
-            + len(self.occupied)
-            + len(self._blocks)
-        )
+        pilots = self._phased * min(_PILOT_WINDOWS, len(self.starts))
+        return pilots + len(self.occupied) + len(blocks(self.columns))
 
     def fill(self, target: np.ndarray) -> tuple[float, int]:
         """Fill `target`, zeros of planes by the grid by pathways by columns.
@@ -119,7 +110,7 @@ class Fitter:
             own = slice(start, start + self.width)
             target[..., own] += np.moveaxis(fit.signal, 1, -2) * (fade / coverage[own])
             noise[own], lines = fit.noise, max(lines, int(fit.lines))
-        self._add_residual(target)
+        add_residual(columns, target, self._only_noise, self.advance)
         return float(np.median(noise)), lines
 
     def misses(
@@ -134,7 +125,7 @@ class Fitter:
         for start, fit in zip(starts, self._fit(starts, schedule, on_host), strict=True):
             values = columns.values[0, 0, :, start : start + self.width]
             residual = values - fit.signal[0, 0][tuple(times.T)]
-            rest = self._threshold(residual[kept], times[kept])
+            rest = fill_residual(residual[kept], times[kept], columns, self._only_noise)
             yield residual[fold] - rest[tuple(times[fold].T)]
 
     def _fit(
@@ -148,16 +139,14 @@ class Fitter:
             own = starts[first : first + lanes]
             padded = itertools.islice(itertools.cycle(own), lanes)
             windows, scales = zip(*(self._window(start, schedule) for start in padded), strict=True)
+            batch = Window(*map(np.stack, zip(*windows, strict=True)))
             with jax.enable_x64(self._real is np.float64):
-                fits = self._solve(
-                    run, Window(*map(np.stack, zip(*windows, strict=True))), schedule
-                )
+                fits = self._solve(run, batch, schedule)
             each = zip(*fits, scales[: len(own)], strict=False)
             return [WindowFit(x * k, noise * k**2, lines) for x, noise, lines, k in each]
 
-        for fit in itertools.chain.from_iterable(
-            _in_threads(fit_batch, range(0, len(starts), lanes))
-        ):
+        batches = in_threads(fit_batch, range(0, len(starts), lanes))
+        for fit in itertools.chain.from_iterable(batches):
             self.advance()
             yield fit
 
@@ -188,29 +177,6 @@ class Fitter:
         values = (values / scale).astype(np.result_type(self._real, np.complex64))
         return Window(values, self._real(self.columns.noise / scale**2)), scale
 
-    def _add_residual(self, target: np.ndarray) -> None:
-        """Add to the fit in `target` what thresholding makes of its residual."""
-        columns, margin = self.columns, pooled_columns(self.columns.density)
-        for plane, pathway in np.ndindex(columns.values.shape[:2]):
-            seen, model = columns.weights[plane] > 0, target[plane, ..., pathway, :]
-            times = columns.times[plane, seen]
-            residual = columns.values[plane, pathway, seen] - model[tuple(times.T)]
-
-            def fill(first: int, residual: Any = residual, times: Any = times) -> np.ndarray:
-                before, step = min(first, margin), self._blocks.step
-                block = residual[:, first - before : first + step + margin]
-                return self._threshold(block, times)[..., before : before + step]
-
-            for first, block in zip(self._blocks, _in_threads(fill, self._blocks), strict=True):
-                model[..., first : first + block.shape[-1]] += block
-                if not plane + pathway:
-                    self.advance()
-
-    def _threshold(self, residual: np.ndarray, times: np.ndarray) -> np.ndarray:
-        # A pursuit that leaves only noise is done. SBL shrinks its lines, and may hide them in it.
-        noise = _NOISE_MARGIN * self.columns.noise * (self.method == "pursuit")
-        return fill_residual(residual, times, self.columns.grid, self.columns.density, noise)
-
     def _learn_prior(self) -> None:
         """How alike neighbouring columns are, and the phase of the lines, from the strongest."""
         strong = self.starts[: max(_PILOT_WINDOWS, len(self.starts) // _STRONG_SHARE)]
@@ -220,34 +186,12 @@ class Fitter:
         level = np.ones(size, np.result_type(real, np.complex64))
         self._prior = vague = Prior(alike.astype(real), level, real(1))
         pilots = strong[:: max(len(strong) // _PILOT_WINDOWS, 1)][:_PILOT_WINDOWS]
-        signals = [_strongest_signal(fit.signal) for fit in self._fit(pilots, self._schedule())]
-        turn, stray = indirect_phase(np.stack(signals), size)
+        fills = (np.vstack(fit.signal[:, 0].mT) for fit in self._fit(pilots, self._schedule()))
+        strongest = [own[np.linalg.norm(own, axis=1).argmax()] for own in fills]
+        turn, stray = indirect_phase(np.stack(strongest), size)
         stray = real(np.clip(stray, _LEAST_OUT_OF_PHASE, 1))
         self._prior = vague._replace(turn=turn.astype(level.dtype), out_of_phase=stray)
 
 
-def _in_threads(function: Callable[[Any], Any], jobs: Sequence[Any]) -> Iterator[Any]:
-    """`map`, with a job on each core. Only a few results are held at once."""
-    threads = min(_MOST_THREADS, os.cpu_count() or 1)
-    pool = ThreadPoolExecutor(threads)
-    waiting: collections.deque[Future[Any]] = collections.deque()
-    try:
-        with single_threaded_blas():
-            for index, job in enumerate(jobs):
-                waiting.append(pool.submit(function, job))
-                # The first call compiles, which the threads should not all do.
-                if not index or len(waiting) > 2 * threads:
-                    yield waiting.popleft().result()
-            while waiting:
-                yield waiting.popleft().result()
-    finally:
-        pool.shutdown(cancel_futures=True)
-
-
 def _backend() -> str:
     return jax.default_backend()
-
-
-def _strongest_signal(signal: np.ndarray) -> np.ndarray:
-    signals = np.moveaxis(signal, -1, 0).reshape(-1, signal.shape[-2])
-    return signals[np.linalg.norm(signals, axis=1).argmax()]

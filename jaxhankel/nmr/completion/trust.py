@@ -54,6 +54,10 @@ class Trials:
         misses = self._misses(chosen, fold, np.ones(1))
         return float(np.linalg.norm(misses) / size) if size else math.nan
 
+    def noise_share(self, noise: float) -> float:
+        """The relative error that noise of this power alone gives the strongest columns."""
+        return math.sqrt(noise / (self._columns.power[self._strongest].mean() or math.inf))
+
     def magnitudes(self, filled: np.ndarray) -> np.ndarray:
         """The spectrum of one plane and pathway, the grid by columns, which needs no phases."""
         heights, margin = np.empty(filled.shape, np.float32), len(self._taps) // 2

@@ -1,5 +1,6 @@
 import functools
 import re
+from types import SimpleNamespace
 
 import jax
 import numpy as np
@@ -113,12 +114,12 @@ def test_the_choice_weighs_the_cost_and_compiles_nothing(monkeypatch, compilatio
 def test_thresholding_gives_a_weak_line_its_height_and_leaves_noise_small(grid):
     random, places = np.random.default_rng(0), np.indices(grid).reshape(len(grid), -1).T
     line = np.exp(2j * np.pi * places.sum(1) / 4)[:, None] * np.exp(-(np.arange(-20, 21) ** 2) / 8)
-    kept = random.random(len(places)) < 0.3
+    kept, columns = random.random(len(places)) < 0.3, SimpleNamespace(grid=grid, density=1)
     samples = line[kept] + random.normal(0, 0.4, (kept.sum(), 41, 2)) @ [1, 1j]
-    filled = fill_residual(samples, places[kept], grid, 1, 0.0).reshape(-1, 41)[~kept]
+    filled = fill_residual(samples, places[kept], columns, 0.0).reshape(-1, 41)[~kept]
     assert np.mean(filled[:, 20] / line[~kept, 20]).real == pytest.approx(1, abs=0.3)
     assert np.std(filled[:, :10]) < 0.6 * np.std(samples[:, :10])
-    assert not fill_residual(samples, places[kept], grid, 1, 2.0).any()
+    assert not fill_residual(samples, places[kept], columns, 2.0).any()
 
 
 def test_the_phase_of_a_half_dwell_is_found_and_random_phases_are_doubted():
