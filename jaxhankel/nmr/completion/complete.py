@@ -156,7 +156,8 @@ def _fill(columns: Columns, neighbors: int, progress: Report) -> Completion:
         noise=math.sqrt(noise) / columns.noise_gain,
         estimated_error=error,
         outliers=np.zeros(experiment.counts.shape, bool),
-        warnings=_inaccuracy(error, trials.noise_share(columns.noise or noise), peaks) + _crowding(fitter, lines),
+        warnings=_inaccuracy(error, trials.noise_share(columns.noise or noise), peaks)
+        + _crowding(fitter, lines),
         peaks=peaks.peaks,
         height_error=peaks.height_error,
         artefacts=peaks.artefacts,

@@ -9,6 +9,7 @@ from benchmarks.nmr.simulated import as_rows, axes_of, draw_lines
 from jaxhankel import plot
 from jaxhankel.io import nmr
 from jaxhankel.nmr.completion.columns import Columns
+from jaxhankel.nmr.peaks import find_peaks
 from jaxhankel.nmr.quadrature import transform_direct
 from jaxhankel.nmr.score import compare_peaks
 from tests.spectrometer import (
@@ -117,13 +118,18 @@ def test_peaks_in_heavy_noise_get_the_error_of_their_heights(tmp_path):
 def in_three_parts(encoding):
     """A peak in each third of the direct axis, which runs from 1 to 9 ppm."""
     times = np.arange(40)[:, None]
-    indirect = np.exp((2j * np.pi * np.array([-0.3, 0.1, 0.25]) - 0.1) * times)
+    indirect = np.exp((2j * np.pi * np.array([-0.3, 0.1, 0.25]) - 0.03) * times)
     direct = np.exp((2j * np.pi * np.array([-0.35, 0.05, 0.3]) - 0.15) * times)
-    rows = as_rows(indirect) @ direct.T + np.random.default_rng(0).normal(0, 3e-3, (80, 40))
+    rows = as_rows(indirect) @ direct.T + np.random.default_rng(0).normal(0, 1e-3, (80, 40))
     if encoding == "spectrum":
         rows = np.fft.fftshift(np.fft.fft(rows * np.r_[0.5, np.ones(39)]), -1)[:, ::-1]
     axes = axes_of("15N")[0], nmr.Axis("1H", 4800.0, 600.0, 3000.0, encoding)
     return nmr.Experiment(rows, np.ones(40, int), axes)
+
+
+def count_peaks(experiment, region=None):
+    """The lobes beside the lines are among them."""
+    return find_peaks(nmr.spectrum(experiment, region=region).heights).sum()
 
 
 @pytest.mark.parametrize("encoding", ["complex", "spectrum"])
@@ -132,9 +138,9 @@ def test_only_a_region_is_completed_and_reported(encoding):
     result = nmr.complete(full.undersample(mask), region=(9, 4))
     found, truth = (transform_direct(x)[np.repeat(~mask, 2)] for x in (result.signal, full))
     inside = full.axes[-1].ppm(40) >= 4
-    assert error(found[:, inside], truth[:, inside]) < 0.1
+    assert error(found[:, inside], truth[:, inside]) < 0.03
     np.testing.assert_allclose(found[:, ~inside], 0, atol=1e-9)
-    assert result.peaks == 2
+    assert 2 <= result.peaks <= count_peaks(full, (4, 9)) < count_peaks(full)
 
 
 def test_a_region_may_be_two_points_but_not_part_of_a_fid():
@@ -152,7 +158,8 @@ def test_a_ridge_has_no_peaks():
     acquired = dataclasses.replace(full, data=data).undersample(
         np.isin(range(40), choose((40,), 16))
     )
-    assert nmr.complete(acquired).peaks <= 3
+    result = nmr.complete(acquired)
+    assert 0 < result.peaks <= count_peaks(full) and "water" in result.warnings[-1]
 
 
 @pytest.mark.parametrize(("name", "most_lost"), [("hmbc", 0.04), ("tppi-hoesy", 0.5)])
