@@ -102,9 +102,9 @@ class ModeSampler(Solver):
 
 
 def _clear_modes(chains: Chains, data: Observations) -> Array:
-    """How many modes of each chain are higher than the highest peak of noise is expected to be."""
+    """How many modes of each chain have twice the power of the highest peak of noise."""
     peak = chains.noise * math.log(math.prod(data.shape)) / data.count
-    return (power(chains.amplitudes).sum((2, 3)) > jnp.maximum(peak, _NEGLIGIBLE)).sum(0)
+    return (power(chains.amplitudes).sum((2, 3)) > jnp.maximum(2 * peak, _NEGLIGIBLE)).sum(0)
 
 
 @with_rule
