@@ -13,16 +13,21 @@ from jaxhankel.estimation.model.arrays import solve_positive
 from jaxhankel.estimation.model.atoms import anchors
 from jaxhankel.estimation.newton import Frame, project, refine
 from jaxhankel.linalg.numerics import Shape, epsilon, over_real, power, relative_norm
+from jaxhankel.linalg.orthonormal import orthonormalize
 from jaxhankel.linalg.schur import schur_basis
-from jaxhankel.linalg.tall import inner
+from jaxhankel.linalg.tall import inner, scale
 from jaxhankel.linalg.whitening import resolution
-from jaxhankel.operators.hankel import hankel
+from jaxhankel.operators.hankel import Hankel, hankel
+from jaxhankel.operators.probes import random_probes
 from jaxhankel.operators.truncation import truncate
 from jaxhankel.support.arguments import whole_number
+from jaxhankel.support.control import fori_loop
+from jaxhankel.support.platform import on_cpu
 from jaxhankel.support.pytree import Pytree
 from jaxhankel.support.settings import own_settings
 
 _RANK_CUTOFF = 0.8  # singular values under this power of eps are the signal's rounding
+_TURNS = 40  # of an iteration, which then parts singular values a tenth apart to under 1e-3
 
 
 class FittedModes(Pytree):
@@ -86,14 +91,14 @@ def _fit(signal: Array, rank: int, shared_axes: int) -> FittedModes:
     valid = jnp.isfinite(signal).all()
     signals = jnp.where(valid, signal, 0).astype(dtype).reshape(-1, *shape)
     largest = lax.stop_gradient(jnp.maximum(abs(signals.real), abs(signals.imag)).max())
-    scale = jnp.where(largest > 0, largest, 1)
-    signals = over_real(signals, scale)
+    unit = jnp.where(largest > 0, largest, 1)
+    signals = over_real(signals, unit)
 
     start, active = _esprit(lax.stop_gradient(signals), rank)
-    frame = Frame(anchors(start, shape).astype(scale.dtype), active)
+    frame = Frame(anchors(start, shape).astype(unit.dtype), active)
     exponents, settled = refine(start, frame, signals)
     amplitudes, residual, _ = project(exponents, frame, signals)
-    amplitudes *= scale * jnp.exp(-(exponents * frame.origins).sum(1))
+    amplitudes *= unit * jnp.exp(-(exponents * frame.origins).sum(1))
 
     cycles = exponents.T.imag / (2 * math.pi)
     # What is zero but for rounding, such as a real signal's offset, must not come out near 1.
@@ -102,7 +107,7 @@ def _fit(signal: Array, rank: int, shared_axes: int) -> FittedModes:
     places = _places(frequencies)
     axes = 0 if len(shape) == 1 else slice(None)
     share_left = relative_norm(power(residual).sum(), power(signals).sum())
-    poison = jnp.where(valid, 1, jnp.nan).astype(scale.dtype)
+    poison = jnp.where(valid, 1, jnp.nan).astype(unit.dtype)
     return FittedModes(
         frequencies=poison * _in_order(frequencies, places).T[:, axes],
         dampings=poison * _in_order(0 - exponents.T.real, places).T[:, axes],
@@ -141,6 +146,26 @@ def _highest_rank(shape: Shape, channels: int) -> int:
     return min(columns, *(math.prod(rows) // n1 * (n1 - 1) for n1 in rows if n1 > 1))
 
 
+def _leading_span(matrix: Hankel, rank: int) -> tuple[Array, Array]:
+    """An orthonormal basis of the leading left singular space, and which of it is not zero."""
+    cutoff = epsilon(matrix.signal) ** _RANK_CUTOFF
+    if on_cpu():
+        factors = truncate(matrix, rank, cutoff=cutoff)
+        return factors.vectors[0], factors.values > 0
+
+    # Orthogonal iteration needs only Cholesky factors, where an SVD is a large library call.
+    def turn(_: int, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        left = orthonormalize(matrix.times_conjugate(orthonormalize(carry[1])))
+        return left, matrix.T.times_conjugate(left)
+
+    probes = random_probes(matrix, rank, jax.random.key(0), spare=0)
+    blank = jnp.zeros((rank, *matrix.rows), probes.dtype)
+    left, right = fori_loop(0, _TURNS, turn, (blank, probes))
+    energies = power(right).reshape(rank, -1).sum(1)
+    active = energies > cutoff**2 * energies.max()
+    return scale(left, active), active
+
+
 def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
     """Exponents of shape (r, d), and which of them the signal holds.
 
@@ -149,10 +174,8 @@ def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
     pairs the axes.
     """
     eps = epsilon(signals)
-    factors = truncate(
-        hankel(signals, (1, *_rows(signals.shape[1:], rank))), rank, cutoff=eps**_RANK_CUTOFF
-    )
-    basis, identity = factors.vectors[0][:, 0], jnp.eye(rank, dtype=signals.dtype)
+    basis, active = _leading_span(hankel(signals, (1, *_rows(signals.shape[1:], rank))), rank)
+    basis, identity = basis[:, 0], jnp.eye(rank, dtype=signals.dtype)
 
     normals, images = [], []
     for axis, length in enumerate(basis.shape[1:], start=1):
@@ -169,7 +192,6 @@ def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
     weights = np.exp((1j - 0.3) * np.arange(len(shifts))).astype(signals.dtype)
     turn = schur_basis((weights[:, None, None] * shifts).sum(0))
     poles = (turn.conj() * (shifts @ turn)).sum(1)
-    active = factors.values > 0
     moves = active & (np.array(signals.shape[1:])[:, None] > 1)
     exponents = lax.complex(jnp.log(jnp.clip(abs(poles), eps, 1 / eps)), jnp.angle(poles))
     return jnp.where(moves, exponents, 0).T, active

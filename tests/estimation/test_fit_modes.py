@@ -71,6 +71,14 @@ def test_modes_that_the_signal_does_not_hold_are_zero():
     assert nothing.converged and not nothing.amplitudes.any()
 
 
+def test_an_accelerators_start_finds_the_same_modes_and_spares(monkeypatch):
+    monkeypatch.setattr("jaxhankel.estimation.fit_modes.on_cpu", lambda: False)
+    with jax.enable_x64(False):
+        modes = jh.fit_modes(signal_of(FREQUENCIES[1:], DAMPINGS[1:], AMPLITUDES[1:], (40,)), RANK)
+    np.testing.assert_allclose(modes.frequencies, [0, *FREQUENCIES[1:]], atol=1e-5)
+    np.testing.assert_allclose(modes.amplitudes, [0, *AMPLITUDES[1:]], atol=1e-4)
+
+
 def test_channels_on_a_plane_and_their_derivative():
     # The first two modes share a frequency on one axis, and one axis has a single point.
     frequencies = np.array([[0.2, 0, 0.3], [0.2, 0, 0.7], [0.6, 0, 0.3]])
