@@ -12,7 +12,7 @@ import optax
 import jaxhankel as jh
 from benchmarks.common import best_time, peak_gigabytes, print_table
 from jaxhankel.learning import Family, evaluate, load, pretrained
-from jaxhankel.learning.shipped import recipe
+from jaxhankel.learning.shipped import first_recipe as recipe
 from jaxhankel.solvers.thresholding.soft_fiht import COEFFICIENTS
 
 POINTS, SAMPLES, RANKS = 127, 51, (4, 8, 12, 16)
@@ -31,7 +31,7 @@ def tied_adam(steps):
 
 
 def tune(steps=240):
-    """The best constants on the problems that the shipped solver was trained on."""
+    """The best constants on the problems that version 1 of the weights was trained on."""
     solver = jh.learn(
         jh.SoftFIHT(recipe.RANK),
         recipe.PROBLEMS,
@@ -125,6 +125,7 @@ def main():
     arguments = parser.parse_args()
     solvers = {
         "pretrained": load(arguments.load) if arguments.load else pretrained(recipe.RANK),
+        "version 1": pretrained(recipe.RANK, version=1),
         "best constants": jh.SoftFIHT(recipe.RANK, **CONSTANTS),
         "untrained": jh.SoftFIHT(recipe.RANK),
     }

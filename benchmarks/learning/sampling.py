@@ -22,7 +22,7 @@ def main():
     arguments = parser.parse_args()
     family = Family(POINTS, rank=(2, 6), rate=1, noise=0.02, decay=arguments.decay)
     train_key, tune_key, test_key, mask_key = jax.random.split(jax.random.key(arguments.seed), 4)
-    solver, draw = pretrained(10), jax.jit(jax.vmap(family))
+    solver, draw = pretrained(10, version=1), jax.jit(jax.vmap(family))
 
     def median(masks, key, count):
         p = draw(jax.random.split(key, count))

@@ -9,8 +9,8 @@ import pytest
 import jaxhankel as jh
 from jaxhankel.learning import evaluate, load, pretrained
 from jaxhankel.learning.shipped import __main__ as command
-from jaxhankel.learning.shipped import recipe, weights
-from jaxhankel.learning.shipped.simulations import problems as kinds
+from jaxhankel.learning.shipped import first_recipe, recipe, weights
+from jaxhankel.learning.shipped.simulations.signals import coils
 
 
 def problems(rank, noise, count):
@@ -23,7 +23,7 @@ def problems(rank, noise, count):
 
 
 def test_told_no_rank_it_comes_near_the_cramer_rao_figure():
-    assert len((resources.files(weights.__package__) / command.FILE).read_bytes()) < 100_000
+    assert len((resources.files(weights.__package__) / weights.FILES[2]).read_bytes()) < 100_000
     for rank, limit in [(4, 1.35), (12, 1.8)]:
         errors = evaluate(pretrained(24), problems(rank, 0.01, 20), layers=40)
         assert np.median(errors) < limit * 0.01 * np.sqrt(1.5 * rank / 51)
@@ -42,10 +42,14 @@ def test_in_heavy_noise_it_beats_returning_zeros():
 
 
 def test_coils_need_no_rank_and_no_step():
-    y, mask, truth = kinds.imaging(np.random.default_rng(1), (4, 20, 20), 0)
-    solution = jh.unroll(pretrained(32, shared_axes=1, window=4), y, mask, layers=40)
-    gaps = ~mask & (truth != 0)
-    assert jh.relative_error(solution.signal[gaps], truth[gaps]) < 0.5
+    """Even with only nine points of the middle, which are too few to show as a density."""
+    generator = np.random.default_rng(1)
+    kspace, solver = coils(generator, (4, 20, 20)), pretrained(32, shared_axes=1, window=4)
+    for rate, limit in [(0.5, 0.5), (0.12, 1)]:
+        mask = generator.random((20, 20)) < rate
+        mask[9:12, 9:12] = True
+        signal = jh.unroll(solver, kspace, mask, layers=40).signal
+        assert jh.relative_error(signal[:, ~mask], kspace[:, ~mask]) < limit
 
 
 def test_stored_solvers_give_the_results_of_their_release():
@@ -81,9 +85,17 @@ def test_the_command_writes_a_solver_of_the_shipped_form(tmp_path, monkeypatch):
     monkeypatch.setattr(recipe, "POOL", 1)
     monkeypatch.setattr(sys, "argv", ["shipped", str(tmp_path), "--steps", "40"])
     command.main()
-    made, shipped = load(tmp_path / command.FILE), pretrained(24)
+    made, shipped = load(tmp_path / weights.FILES[2]), pretrained(24)
     assert jax.tree.structure(made) == jax.tree.structure(shipped)
     assert made.network.hidden.shape == shipped.network.hidden.shape
+
+
+def test_the_command_makes_version_1_too(tmp_path, monkeypatch):
+    monkeypatch.setattr(first_recipe, "learn", lambda s, *_, **__: jh.learning.Training(s, 0, 0))
+    monkeypatch.setattr(sys, "argv", ["shipped", str(tmp_path), "--version", "1"])
+    command.main()
+    made, shipped = load(tmp_path / weights.FILES[1]), pretrained(24, version=1)
+    assert jax.tree.structure(made) == jax.tree.structure(shipped)
 
 
 def test_bad_arguments_are_named():

@@ -9,6 +9,7 @@ import optax
 from jax import Array
 
 from jaxhankel.learning.controller import Controller
+from jaxhankel.learning.shipped.first_recipe import LAYERS, RANK
 from jaxhankel.learning.shipped.simulations import problems as kinds
 from jaxhankel.learning.shipped.weights import pretrained
 from jaxhankel.learning.training import learn
@@ -18,7 +19,7 @@ from jaxhankel.solvers.protocol import Solver
 from jaxhankel.solvers.thresholding.soft_fiht import SoftFIHT
 from jaxhankel.solvers.wrappers.base import Wrapped, Wrapper
 
-LAYERS, RANK, STEPS, BATCH, WIDTH = 40, 24, 4200, 6, 96
+STEPS, BATCH, WIDTH = 2800, 6, 96
 
 
 class Grid(NamedTuple):
@@ -69,7 +70,10 @@ class OnEachGrid(Wrapper):
 
     def _for(self, shape: Shape) -> Solver:
         _, rank, shared_axes, window = _GRIDS[shape]
-        return self.solver.replace(rank=rank, shared_axes=shared_axes, window=window)
+        # With no cap, so that the network learns what overshoots. In use the cap is a backstop.
+        return self.solver.replace(
+            rank=rank, shared_axes=shared_axes, window=window, longest_step=np.inf
+        )
 
     def init(self, samples: Samples, key: Array) -> Wrapped:
         return Wrapped(self._for(samples.shape).init(samples, key))
@@ -112,14 +116,15 @@ def _unit_length(gradient: Any, _: Any) -> Any:
 
 def train(steps: int = STEPS, **options: Any) -> Solver:
     """The trained solver. The options are `learn`'s."""
-    rate = optax.warmup_cosine_decay_schedule(0.001, 0.008, steps // 20, steps)
+    # At 0.008 the problems with coils, which have few turns, begin to diverge.
+    rate = optax.warmup_cosine_decay_schedule(0.0005, 0.003, steps // 20, steps)
     training = learn(
         OnEachGrid(first_solver()),
         problems(),
         layers=LAYERS,
         steps=steps,
         batch=BATCH,
-        optimizer=optax.chain(optax.stateless(_unit_length), optax.adam(rate, b1=0.95)),
+        optimizer=optax.chain(optax.stateless(_unit_length), optax.adam(rate)),
         loss=scored_error,
         settle=False,
         **options,

@@ -33,6 +33,8 @@ _LEAST_WEIGHT = 0.05
 # Under a short window, channels have freedom enough to fit the noise wherever the signal is quiet.
 # Shorter steps there shrink it more.
 _FOCUS_UNDER_A_WINDOW = 0.5
+# A focus much under 0 would give the quiet parts steps that overshoot.
+_LEAST_FOCUS = -0.1
 # A mode is counted if it stands this many times above the noise.
 _DISTINCT = 3.0
 
@@ -79,6 +81,9 @@ class SoftFIHT(LowRank):
             By default it does so unless a network that is not `extended`, and so cannot see
             the density, sets the step.
         extended: Give the network 30 features, and take 12 numbers from it, as `pretrained` does.
+            The manual's page on learned solvers lists them.
+        longest_step: With channels and a window, no sample moves by more than this multiple of
+            its misfit. The fit can follow a few loud samples there, however sparse the rest.
     """
 
     step_size: ArrayLike = 1.0
@@ -96,11 +101,14 @@ class SoftFIHT(LowRank):
     shared_axes: int = static(default=0, kw_only=True)
     local_step: bool | None = static(default=None, kw_only=True)
     extended: bool = static(default=False, kw_only=True)
+    longest_step: float = static(default=2.0, kw_only=True)
 
     takes_measurements: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if not self.longest_step > 0:
+            raise ValueError(f"longest_step must be positive, not {self.longest_step}")
         if self.handover is not None:
             vars(self)["handover"] = whole_number("handover", self.handover, least=0)
 
@@ -128,7 +136,9 @@ class SoftFIHT(LowRank):
         memory = correction + keep * state.memory
         steps = self.step_unit * alpha * (gauge.lengths(x) + _LEAST_WEIGHT) ** taper
         if self.extended or self._usual_focus:
-            steps *= gauge.loudness(x) ** focus
+            steps *= gauge.loudness(x) ** jnp.maximum(focus, _LEAST_FOCUS)
+        if self._usual_focus:
+            steps = jnp.minimum(steps, self.longest_step * gauge.safe_steps)
         z = x + steps * memory + beta * (x - state.previous)
         energy = gauge.energy(memory)
         slack = (energy / gauge.data_power + _KNEE) ** (exponent - 1)
@@ -137,6 +147,8 @@ class SoftFIHT(LowRank):
         factors, passed = _shrink(found, threshold, sharpness, tail)
         new = factors.average()
         if lags is not None:
+            # What spills is not shrunk, so it must fade as the fit grows worse than zero.
+            spill = jnp.tanh(spill) / (1 + gauge.unexplained(correction) ** 4)
             new += spill * in_band(z - new, lags[0], gauge.grid, jnp.exp(reach), jnp.exp(band))
         noise = gauge.side * gauge.energy(correction)
         return State(new, factors, x, memory, passed, state.steps + 1, noise, found.sizes())

@@ -34,7 +34,7 @@ def basic(state: "State", correction: Array, gauge: Gauge, stage: ArrayLike) -> 
         2 * ((w * power(x)).mean() / signal - 1),
         2 * ((w * power(correction)).mean() / misfit - 1),
         jnp.tanh(6 * state.passed / count - 1),
-        4 * _rate(gauge) - 2,
+        4 * gauge.rate - 2,
         math.tanh(math.log(gauge.short_side / 100) / 2) * 2,
         float(len(gauge.grid) > 1),
         stage,
@@ -46,8 +46,7 @@ def further(state: "State", correction: Array, gauge: Gauge, lags: Array) -> lis
 
     `lags` holds the autocorrelations of the signal and of the correction.
     """
-    x, rate, misfit = state.signal, _rate(gauge), gauge.energy(correction)
-    unexplained = misfit * rate / gauge.data_power
+    x, rate, misfit = state.signal, gauge.rate, gauge.energy(correction)
     squares = state.singular**2 / (gauge.side * misfit)
     counts = [(squares / (squares + level)).sum() for level in _LEVELS]
     # Against white noise, whose autocorrelation is 1 at lag 0 and of order 1/sqrt(n) elsewhere.
@@ -55,7 +54,7 @@ def further(state: "State", correction: Array, gauge: Gauge, lags: Array) -> lis
     windows = [lag_window(gauge.grid, reach, x) for reach in _REACHES]
     channels = x.size // math.prod(gauge.grid)
     return [
-        3 * jnp.tanh(1.5 * jnp.sqrt(unexplained)) - 1,
+        3 * jnp.tanh(1.5 * jnp.sqrt(gauge.unexplained(correction))) - 1,
         *(jnp.tanh(3 * count / gauge.short_side) * 3 - 1 for count in counts[:2]),
         *(4 * count / (counts[1] + 0.5) - 2 for count in counts[2:]),
         3 * state.passed / len(squares) - 1,
@@ -71,10 +70,6 @@ def further(state: "State", correction: Array, gauge: Gauge, lags: Array) -> lis
         float(channels > 1),
         math.tanh(math.log(gauge.side / gauge.short_side)),
     ]
-
-
-def _rate(gauge: Gauge) -> Array:
-    return jnp.minimum(gauge.sample_count / math.prod(gauge.samples.shape), 1)
 
 
 def _concentration(x: Array, gauge: Gauge) -> Array:

@@ -70,9 +70,23 @@ class Gauge(NamedTuple):
         correction = self.samples.correction(x)
         return correction if self.shares is None else correction * resize(self.shares, x.shape)
 
+    @property
+    def safe_steps(self) -> Array:
+        """At each point, the multiple of the correction that cannot overshoot a sample."""
+        return self.samples.safe_step / (1 if self.shares is None else self.shares)
+
     def energy(self, x: Array) -> Array:
         """The mean of |x|², and no less than that of noise which would hide a mode at the floor."""
         return power(x).mean() + (FLOOR * self.unit_mode) ** 2 / self.side
+
+    @property
+    def rate(self) -> Array:
+        """The share of the grid that the samples are worth."""
+        return jnp.minimum(self.sample_count / math.prod(self.samples.shape), 1)
+
+    def unexplained(self, correction: Array) -> Array:
+        """About the share of the samples' power that the residual holds."""
+        return self.energy(correction) * self.rate / self.data_power
 
     def lengths(self, x: Array) -> Array:
         """The antidiagonals' lengths, over their mean."""
