@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from jaxhankel.estimation.background.colour import Coloured, correlation
+from jaxhankel.estimation.background.colour import Coloured
 from jaxhankel.estimation.bounds import standard_errors
 from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.least_squares import Fit
@@ -36,14 +36,14 @@ def unsteady_noise(fit: Fit, data: Observations) -> list[str]:
             "a ringdown that starts late, or a resonance driven by noise. Modes near it are wrong."
         ]
     long = data.count > _LONG * len(fit.exponents) and not evidence.is_exact(fit, data)
-    if long and data.colour is None and abs(correlation(fit)) > _CORRELATED:
+    if long and data.colour is None and evidence.correlation(fit) > _CORRELATED:
         return ["The residual is not white, so the standard errors may be too small."]
     return []
 
 
 def unresolved_modes(fit: Fit, data: Observations, probabilities: np.ndarray) -> list[str]:
     """A warning if the modes mean little one by one."""
-    if evidence.parameter_counts(fit, data).sum() >= data.freedom:
+    if evidence.spare_numbers(fit, data) <= 0:
         return ["The modes have as many parameters as there are samples, so any would fit."]
     energies = (
         power(fit.amplitudes)

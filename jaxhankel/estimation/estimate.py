@@ -81,7 +81,7 @@ def estimate_modes(
         levels = _noise_levels(data, rank, damped) if data.signals > 1 else np.ones((1, 1, 1))
         data, units = _divided(data, levels)
         found = select_modes(data, rank, damped)
-        modes = _as_modes(found, scale * units.reshape(samples.stack), rank, spacing)
+        modes = _as_modes(found, (scale or 1) * units.reshape(samples.stack), rank, spacing)
     notes = ((aliased,) if aliased else ()) + modes.warnings
     largest = float(abs(samples.values).max())
     return replace(modes, start=start, channels=names, largest_sample=largest, warnings=notes)
@@ -91,10 +91,8 @@ def _read(
     signal: Any, mask: Any, times: Any, shared_axes: int
 ) -> tuple[Measured, np.ndarray | None, tuple[str, ...] | None]:
     """The samples, their times unless the grid gives them, and any names of the channels."""
-    ndim, columns = (
-        np.ndim(signal),
-        signal.columns if is_pandas(signal) and signal.ndim == 2 else None,
-    )
+    ndim = np.ndim(signal)
+    columns = signal.columns if is_pandas(signal) and ndim == 2 else None
     if whole_number("shared_axes", shared_axes, least=0) >= max(ndim, 1):
         raise ValueError(
             f"shared_axes={shared_axes} leaves no axis of samples in {np.shape(signal)}"
@@ -120,11 +118,8 @@ def _read(
         )
     if times is not None and not np.isfinite(times).all():
         raise ValueError(f"time {np.flatnonzero(~np.isfinite(times))[0]} is missing or infinite")
-    return (
-        samples,
-        times,
-        None if columns is None else tuple(str(columns[c]) for c in given.columns),
-    )
+    names = None if columns is None else tuple(str(columns[c]) for c in given.columns)
+    return samples, times, names
 
 
 def _divided(data: Observations, levels: np.ndarray) -> tuple[Observations, np.ndarray]:
@@ -193,8 +188,7 @@ def _as_modes(found: Selection, units: np.ndarray, rank: int | None, spacing: An
         np.where(senses[order] < 0, amplitudes.conj(), amplitudes),
         frequency_errors=by_axis(of_frequencies, np.inf),
         damping_errors=by_axis(of_dampings, np.inf),
-        amplitude_errors=by_channel(of_sizes / members, np.inf)
-        * np.where(units, units, 1)[..., None],
+        amplitude_errors=by_channel(of_sizes / members, np.inf) * units[..., None],
         phase_errors=by_channel(of_phases, np.inf),
         probabilities=listed(found.probabilities[None], 0)[0],
         noise=(math.sqrt(variance) * units)[()],

@@ -103,9 +103,8 @@ def _expand(exponents: Array, frame: Frame, signals: Array) -> _Expansion:
     linear = -jnp.tile(inverse.conj(), (d, d)) * matmul(pulls.T, pulls.conj())
     coupling = jnp.tile(absorbed, d) * matmul(conjugates.T, pulls)
     bends = (jnp.tile(conjugates, d) * bends).sum(0).reshape(d, 1, d, r)
-    antilinear = (
-        coupling + coupling.T - (bends * jnp.eye(r, dtype=bends.dtype)[:, None]).reshape(d * r, -1)
-    )
+    own = (bends * jnp.eye(r, dtype=bends.dtype)[:, None]).reshape(d * r, -1)
+    antilinear = coupling + coupling.T - own
     plus, minus = linear + antilinear, linear - antilinear
     hessian = quadratic.curvature + jnp.block([[plus.real, -minus.imag], [plus.imag, minus.real]])
     return _Expansion(exponents, power(residual).sum(), quadratic, hessian)
@@ -115,10 +114,8 @@ def _solve(matrix: Array, marquardt: Array | float, scales: Array, pull: Array) 
     """A spare mode, or an axis of one point, has no scale and nothing to move."""
     units = lax.rsqrt(jnp.where(scales > 0, scales, 1))
     ridge = jnp.diag(marquardt + 4 * epsilon(scales) + (scales == 0))
-    return (
-        units
-        * solve_positive(units[:, None] * matrix * units + ridge, (units * pull)[:, None])[:, 0]
-    )
+    scaled = units[:, None] * matrix * units + ridge
+    return units * solve_positive(scaled, (units * pull)[:, None])[:, 0]
 
 
 def _first_finite(rows: Array) -> Array:

@@ -145,14 +145,7 @@ def _with_noise_at_the_modes(fit: Fit, data: Observations) -> tuple[Fit, Observa
 def _likeliest(posterior: Posterior, fit: Fit, rank: int | None) -> Fit:
     """The fit's significant modes, and the posterior's likeliest beside them."""
     data, sure = posterior.data, evidence.significant(fit, posterior.data)
-    exponents, probabilities = posterior.likely()
-    for known in fit.exponents[sure]:
-        mirrors = np.exp(1j * np.array([known.imag, -known.imag][: 1 + data.real]))[:, None]
-        bins = abs(np.angle(np.exp(1j * exponents.imag) / mirrors)) / (
-            2 * np.pi / np.array(data.shape) + abs(known.real)
-        )
-        if len(distances := bins.max(2).min(0)) and distances.min() < 1:
-            probabilities[distances.argmin()] = 0
+    exponents, probabilities = posterior.likely(fit.exponents[sure])
     least = 0 if rank else _LISTED if sure.any() or any(probabilities > _FIRST_LISTED) else 1
     order = np.argsort(-probabilities)[: np.sum(probabilities > least)]
     if rank:

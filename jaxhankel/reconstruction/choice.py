@@ -19,7 +19,7 @@ from jaxhankel.reconstruction.candidates.kriging import fill_by_kriging
 from jaxhankel.reconstruction.candidates.posterior import fill_by_sampling
 from jaxhankel.reconstruction.candidates.pursuit import fill_by_pursuit
 from jaxhankel.reconstruction.candidates.straight import fill_straight
-from jaxhankel.reconstruction.candidates.trials import SPARE_IF_EXACT, spare_numbers
+from jaxhankel.reconstruction.candidates.trials import SPARE_IF_EXACT
 from jaxhankel.reconstruction.result import Outcome
 
 STAGES = 2
@@ -36,7 +36,8 @@ def too_few(case: Case) -> bool:
     if case.rank or len(case.data.shape) > 1 or case.data.freedom >= FEWEST_SAMPLES:
         return False
     has_tone = (case.cycles > 1 / 2).any()
-    return bool(spare_numbers(case) < SPARE_IF_EXACT or not (case.exact or has_tone))
+    spare = evidence.spare_numbers(case.fit, case.data)
+    return bool(spare < SPARE_IF_EXACT or not (case.exact or has_tone))
 
 
 def has_memory(case: Case) -> bool:

@@ -8,7 +8,7 @@ from scipy import linalg
 from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
-from jaxhankel.estimation.model.atoms import basis_of, slopes_of
+from jaxhankel.estimation.model.atoms import basis_of, slopes_of, wrapped
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, rms
 
@@ -92,21 +92,15 @@ def fitted_terms(fit: Fit, data: Observations, carrier: float) -> np.ndarray:
     return linalg.orth(series.values.T, _DEPENDENT).T
 
 
-def correlation(fit: Fit) -> float:
-    """Of each residual with the next in the list, in standard errors."""
-    products = (fit.residual[..., 1:] * fit.residual[..., :-1].conj()).real
-    return float(products.sum() / (np.linalg.norm(products) or 1))
-
-
 def may_have_memory(fit: Fit, data: Observations) -> bool:
     """Whether a background is worth trying: a quick test, which modes in white noise fail."""
     if len(data.shape) > 1 or data.count < FEWEST_SAMPLES or evidence.is_exact(fit, data):
         return False
-    if abs(correlation(fit)) > _CORRELATED:
+    if evidence.correlation(fit) > _CORRELATED:
         return True
     # In a short record the modes may have taken up the memory, and left a white residual. Then
     # some of them are doubtful, or several are slow, or a random walk does about as well.
-    slow = abs(np.angle(np.exp(1j * fit.exponents.imag))) < 2 * np.pi / _SLOW_PERIOD
+    slow = abs(wrapped(fit.exponents.imag)) < 2 * np.pi / _SLOW_PERIOD
     if slow.sum() > _MOST_SLOW or not evidence.significant(fit, data).all():
         return True
     series = as_series(data.values, data)

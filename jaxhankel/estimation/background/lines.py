@@ -13,7 +13,7 @@ from scipy.fft import next_fast_len
 from jaxhankel.estimation.model import atoms as atom
 from jaxhankel.estimation.model.evidence import wald_statistics
 from jaxhankel.estimation.model.observations import Observations
-from jaxhankel.estimation.model.peaks import matched_power
+from jaxhankel.estimation.model.peaks import is_peak, matched_power
 
 # What a line must gain in log likelihood, beyond the log of the number of places it could be.
 _SURCHARGE = 4.0
@@ -150,9 +150,8 @@ def revise_lines(
 def _peaks(residual: np.ndarray, data: Observations, count: int) -> np.ndarray:
     """The frequencies of the highest peaks of the whitened periodogram."""
     size = next_fast_len(_OVERSAMPLING * data.shape[0], real=True)
-    power = matched_power(residual, 0.0, data, (size,))[0, : size // 2 + 1]
-    around = np.pad(power, 1, "reflect")
-    places = np.flatnonzero((power > around[:-2]) & (power >= around[2:]))
+    power = matched_power(residual, 0.0, data, (size,))[0]
+    places = np.flatnonzero(is_peak(power)[: size // 2 + 1])
     places = places[np.argsort(-power[places], kind="stable")[:count]]
     return 2 * np.pi / size * places[power[places] > _SIDELOBE * power[places].max(initial=0)]
 

@@ -1,6 +1,7 @@
 """The posterior over modes on the host: when it is worth sampling, and what its draws say."""
 
 import math
+from collections.abc import Iterable
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from scipy import ndimage
 from jaxhankel.estimation.bayes import sampler
 from jaxhankel.estimation.bayes.sampler import Chains
 from jaxhankel.estimation.model import evidence, peaks
-from jaxhankel.estimation.model.atoms import anchors
+from jaxhankel.estimation.model.atoms import anchors, wrapped
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations
 
@@ -52,25 +53,31 @@ class Posterior(NamedTuple):
         nearest = (self._distances(s.imag, abs(s.real)).min(0, initial=np.inf) for s in exponents)
         return np.array([np.mean(distances <= 1) for distances in nearest])
 
-    def likely(self) -> tuple[np.ndarray, np.ndarray]:
-        """The exponents at which the draws gather, and their probabilities, densest first."""
+    def likely(self, known: Iterable[np.ndarray] = ()) -> tuple[np.ndarray, np.ndarray]:
+        """The exponents at which the draws gather, and their probabilities, but for `known`."""
         shape, fine, left = self.data.shape, peaks.fine_shape(self.data.shape), self.draws.on.copy()
-        frequencies = _wrapped(self.draws.frequencies)
+        frequencies = wrapped(self.draws.frequencies)
         if self.data.real:  # of a tone's two frequencies, take the positive one
             frequencies = np.where(frequencies[..., :1] < 0, -frequencies, frequencies)
         places = np.rint(frequencies / (2 * np.pi) * fine).astype(int) % fine
+
+        def nearest(frequency: np.ndarray) -> np.ndarray:
+            """Each draw gives a mode only its nearest, so that a close pair stays two."""
+            distances = np.where(left, self._distances(frequency, np.inf), np.inf)
+            return (distances <= 1) & (distances == distances.min(0))
+
+        for exponent in known:
+            left &= ~nearest(exponent.imag)
         exponents, probabilities = [], []
         while left.any():
             counts = np.zeros(fine)
             np.add.at(counts, tuple(places[left].T), 1)
             densest = ndimage.gaussian_filter(counts, 1, mode="wrap").argmax()
             centre = peaks.exponent_at(np.asarray(densest), 0.0, shape).imag
-            # Each draw gives this mode only its nearest, so that a close pair stays two.
-            distances = np.where(left, self._distances(centre, np.inf), np.inf)
-            near = (distances <= 1) & (distances == distances.min(0))
+            near = nearest(centre)
             if (share := near.any(0).mean()) < _FAINT:
                 break
-            centre = centre + _wrapped(frequencies[near] - centre).mean(0)
+            centre = centre + wrapped(frequencies[near] - centre).mean(0)
             exponents.append(1j * centre - np.median(self._dampings[near], 0))
             probabilities.append(share)
             left &= ~near
@@ -84,7 +91,7 @@ class Posterior(NamedTuple):
         """From a mode to each slot of each draw, where 1 is the furthest that counts as like it."""
         reach = np.pi / np.asarray(self.data.shape) + np.minimum(self._dampings, damping)
         senses = (1, -1) if self.data.real else (1,)
-        apart = [abs(_wrapped(self.draws.frequencies - sense * frequency)) for sense in senses]
+        apart = [abs(wrapped(self.draws.frequencies - sense * frequency)) for sense in senses]
         return np.where(self.draws.on, (apart / reach).max(-1).min(0), np.inf)
 
 
@@ -142,7 +149,3 @@ def _chains_at(fit: Fit, data: Observations, count: int) -> Chains:
 
 def _spectrum_size(data: Observations) -> int:
     return math.prod(peaks.fine_shape(data.shape)) * data.signals
-
-
-def _wrapped(angles: np.ndarray) -> np.ndarray:
-    return (angles + np.pi) % (2 * np.pi) - np.pi

@@ -17,6 +17,7 @@ from scipy.linalg import get_lapack_funcs
 from jaxhankel.estimation.bayes.dictionary import OVERSAMPLING, Dictionary
 from jaxhankel.estimation.model import arrays
 from jaxhankel.estimation.model.arrays import Array, namespace
+from jaxhankel.estimation.model.peaks import is_peak
 from jaxhankel.linalg.numerics import power
 
 _MOST_ROUNDS = 60
@@ -238,16 +239,14 @@ def _hyperprior(use: Array, band_pull: float) -> Array:
 
 
 def _learned(panel: Panel, posterior: _Posterior, scales: Array, powers: Array) -> Learned:
-    modes, xp, freedom = panel.dictionary, namespace(panel.values), posterior.freedom
+    modes, freedom = panel.dictionary, posterior.freedom
     duals = posterior.duals.reshape(*panel.values.shape[:2], -1)
     signal = modes.synthesize(powers * modes.correlate(duals * scales[:, None]))
     # Several modes of the dictionary may make up one line, which determines half an amplitude or
     # more within a bin of the plain grid.
     use = (powers * posterior.expected).sum((0, 1)) * freedom.max() / freedom.sum()
     smooth = _blur(use, [OVERSAMPLING / 3] * use.ndim)
-    tops = smooth > 0.5 / OVERSAMPLING ** sum(n > 1 for n in use.shape)
-    for axis in np.flatnonzero(np.array(use.shape) > 1):
-        tops &= (smooth > xp.roll(smooth, 1, axis)) & (smooth >= xp.roll(smooth, -1, axis))
+    tops = is_peak(smooth) & (smooth > 0.5 / OVERSAMPLING ** sum(n > 1 for n in use.shape))
     noise = modes.rows_a_sample * posterior.noise.diagonal().real * scales**2
     if panel.likeness is None:
         noise = noise * power(duals).mean((0, 2)) / (power(duals).mean() + _LEAST_POWER)

@@ -56,6 +56,11 @@ def unpaired(exponents: Array, data: Observations) -> Array:
     return (abs(turning) < 1e-14).all(1)
 
 
+def wrapped(angles: Array) -> Array:
+    """The same angles, from −π to π."""
+    return (angles + np.pi) % (2 * np.pi) - np.pi
+
+
 def basis_of(rows: Array, real: bool) -> Array:
     """Rows B with `unknowns_of(a) @ B` equal to `a @ rows`, or if `real` to its real part."""
     return rows.__array_namespace__().concatenate([rows.real, -rows.imag], -2) if real else rows

@@ -45,11 +45,18 @@ def parameter_counts(fit: Fit, data: Observations) -> Array:
     return fit.active * (data.signals + d * fit.damped + (data.signals + d) * paired)
 
 
+def spare_numbers(fit: Fit, data: Observations) -> Array:
+    """How many more real numbers were measured than the modes have parameters."""
+    return data.freedom - parameter_counts(fit, data).sum()
+
+
 def noise_variance(fit: Fit, data: Observations) -> Array:
     """The variance of a sample's noise, allowing for what the parameters have absorbed."""
-    xp = fit.atoms.__array_namespace__()
-    spare = xp.maximum(data.freedom - parameter_counts(fit, data).sum(), 1)
-    return fit.misfit * data.freedom / spare
+    return (
+        fit.misfit
+        * data.freedom
+        / fit.atoms.__array_namespace__().maximum(spare_numbers(fit, data), 1)
+    )
 
 
 def description_length(fit: Fit, data: Observations) -> Array:
@@ -100,6 +107,12 @@ def is_poor(fit: Fit) -> bool:
 def is_crowded(fit: Fit, data: Observations) -> bool:
     """Whether the parameters take so much of the data that other sets of modes may fit as well."""
     return bool(parameter_counts(fit, data).sum() > data.freedom / 4)
+
+
+def correlation(fit: Fit, pairs: Array = slice(None)) -> float:
+    """Of each residual with the next in the list, or of these pairs, in standard errors."""
+    products = (fit.residual[..., 1:] * fit.residual[..., :-1].conj())[..., pairs]
+    return float(abs(products.sum()) / (np.linalg.norm(products) or 1))
 
 
 def significant(fit: Fit, data: Observations) -> np.ndarray:

@@ -153,11 +153,6 @@ def as_exponents(step: Array, shape: tuple[int, ...]) -> Array:
     return (parts[0] + 1j * parts[1]).T
 
 
-def moved(exponents: Array, step: Array, shape: tuple[int, ...]) -> Array:
-    """The exponents after a step in a `Quadratic`'s unknowns."""
-    return exponents + as_exponents(step, shape)
-
-
 def gauss_newton(fit: Fit, marquardt: Array, data: Observations) -> tuple[Fit, Array, Array]:
     """One Levenberg-Marquardt step, kept only if it helps.
 
@@ -168,7 +163,7 @@ def gauss_newton(fit: Fit, marquardt: Array, data: Observations) -> tuple[Fit, A
     limits = np.finfo(pull.dtype)
     brake = (marquardt + 8 * limits.eps) * scales + _STEP_PRECISION * fit.misfit + limits.eps**2
     step = solve_positive(curvature * (free[:, None] & free) + xp.diag(brake), pull * free)
-    exponents = moved(fit.exponents, step, data.shape)
+    exponents = fit.exponents + as_exponents(step, data.shape)
     exponents = xp.clip(exponents.real, -_LARGEST_DAMPING, _LARGEST_DAMPING) + 1j * exponents.imag
     trial = project(exponents, fit.active, fit.damped, ridge, data, fit.amplitudes)
 

@@ -83,6 +83,14 @@ def matched_power(
     return power(correlate(residual, decay, data, fine)).mean(0)
 
 
+def is_peak(heights: Array) -> Array:
+    """Where a spectrum, whose axes are circles, is no lower than anywhere next to it."""
+    xp, nearby = namespace(heights), heights
+    for axis in range(heights.ndim):
+        nearby = xp.maximum(nearby, xp.maximum(*(xp.roll(nearby, k, axis) for k in (1, -1))))
+    return heights == nearby
+
+
 def exponent_at(index: Array, decay: Array, shape: Shape, fine: Shape | None = None) -> Array:
     """The exponents, one an axis, at a flat index into the frequencies, taken in [−1/2, 1/2)."""
     xp, fine = index.__array_namespace__(), fine or fine_shape(shape)

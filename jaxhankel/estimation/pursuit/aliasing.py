@@ -3,6 +3,7 @@
 import numpy as np
 
 from jaxhankel.estimation.model import evidence, peaks
+from jaxhankel.estimation.model.atoms import wrapped
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.estimation.pursuit import moves
@@ -87,7 +88,7 @@ def _window_peaks(weights: np.ndarray, data: Observations) -> np.ndarray:
     doubled = data._replace(times=2 * data.times, shape=(2 * data.shape[0],))
     (size,), span = peaks.fine_shape(doubled.shape), np.ptp(data.times)
     window = abs(peaks.transform(weights[None, None], doubled, (size,))[0, 0, : size // 2])
-    tops = 1 + np.flatnonzero((window[1:-1] > window[:-2]) & (window[1:-1] >= window[2:]))
+    tops = 1 + np.flatnonzero(peaks.is_peak(window)[1:-1])
     # A shift of a whole cycle a sample leads out of the band.
     tops = tops[(window[tops] > _ON_PATTERN) & (2 * tops / size < 1 - 1 / span)]
     tops = tops[np.argsort(-window[tops])[:_MOST_SHIFTS]]
@@ -104,7 +105,7 @@ def settle_aliases(fit: Fit, data: Observations) -> tuple[Fit, list[str]]:
         fits = [fit, *(moves.refit(s, fit.damped, fit.misfit, data) for s in fit.exponents + moved)]
         lengths = np.array([evidence.description_length(each, data) for each in fits])
         turns = np.array([each.exponents[k].imag for each in fits])
-        heights = np.linalg.norm(np.angle(np.exp(1j * turns)) if data.on_grid else turns, axis=1)
+        heights = np.linalg.norm(wrapped(turns) if data.on_grid else turns, axis=1)
         alike = [evidence.rank_of(each, data) == evidence.rank_of(fit, data) for each in fits]
         close = np.flatnonzero(alike & (lengths <= lengths[alike].min() + _DECISIVE))
         doubtful |= np.ptp(heights[close]) > np.pi / max(data.shape)

@@ -15,7 +15,7 @@ from jaxhankel.estimation.model import least_squares as squares
 from jaxhankel.estimation.model.arrays import Array, namespace, solve_positive, while_loop
 from jaxhankel.estimation.model.evidence import detection_threshold, wald_statistics
 from jaxhankel.estimation.model.observations import Observations
-from jaxhankel.estimation.model.peaks import exponent_at, matched_power
+from jaxhankel.estimation.model.peaks import exponent_at, is_peak, matched_power
 
 _MOST_ROUNDS, _CLOSING_ROUNDS = 60, 4  # the last ones only refine
 # In e-folds and radians over an axis's whole length: the usual decay of a line, how far the prior
@@ -114,7 +114,7 @@ def _stepped(fit: squares.Fit, ridge: Array, data: Observations, noise: Array) -
     step = solve_positive(curvature * (free & free[:, None]) + xp.diag(brake), pull * free)
     step = xp.nan_to_num(step).reshape(-1, len(fit.active))
     step = step / xp.maximum(abs(step).max(0) / _LONGEST_STEP, 1)
-    exponents = squares.moved(fit.exponents, step, data.shape)
+    exponents = fit.exponents + squares.as_exponents(step, data.shape)
     return xp.minimum(exponents.real, 0) + 1j * exponents.imag
 
 
@@ -123,10 +123,9 @@ def _peaks(residual: Array, data: Observations, slots: int) -> tuple[Array, Arra
     xp, fine = namespace(residual), tuple(2 * size for size in data.shape)
     count = min(max(residual.shape[-1] // _SAMPLES_A_NEW_LINE, 1), slots)
     rough = residual.astype(np.complex64)  # enough to find a peak
-    heights = nearby = matched_power(rough, USUAL_DECAY, data, fine).max(0)
-    for axis in range(len(fine)):
-        nearby = xp.maximum(nearby, xp.maximum(*(xp.roll(nearby, k, axis) for k in (1, -1))))
-    tops = xp.where(heights == nearby, heights, 0).ravel()
+    heights = matched_power(rough, USUAL_DECAY, data, fine).max(0)
+    tops = xp.where(is_peak(heights), heights, 0).ravel()
+    places: Array
     if xp is np:
         heights, places = -np.sort(-tops)[:count], np.argsort(-tops)[:count]
     else:

@@ -7,6 +7,7 @@ import numpy as np
 from jaxhankel.estimation.holdout import Holdout, plan_holdout
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.atoms import wrapped
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, grid_points
 
@@ -31,17 +32,14 @@ class Case(NamedTuple):
     @property
     def coloured(self) -> bool:
         """Whether the residuals at successive samples are more alike than white noise would be."""
-        residual = self.fit.residual.ravel()
-        products = residual[1:] * residual[:-1].conj()
-        if len(residual) == self.data.count:  # or else the fit used a random part of the samples
-            products = products[np.diff(self.data.times[-1]) == 1]
-        return bool(abs(products.sum()) > _CORRELATED * np.linalg.norm(products))
+        whole = self.fit.residual.size == self.data.count  # or else a random part of the samples
+        pairs = np.diff(self.data.times[-1]) == 1 if whole else slice(None)
+        return evidence.correlation(self.fit, pairs) > _CORRELATED
 
     @property
     def cycles(self) -> np.ndarray:
         """How often each mode turns along the first axis."""
-        turns = np.angle(np.exp(1j * self.fit.exponents[:, 0].imag)) / (2 * np.pi)
-        return abs(turns) * self.data.shape[0]
+        return abs(wrapped(self.fit.exponents[:, 0].imag)) / (2 * np.pi) * self.data.shape[0]
 
     @property
     def outside(self) -> np.ndarray:

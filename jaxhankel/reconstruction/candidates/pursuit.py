@@ -13,8 +13,6 @@ from jaxhankel.reconstruction.candidates.trials import Tried, judged
 from jaxhankel.reconstruction.result import Outcome
 from jaxhankel.reconstruction.uncertainty import smooth_on_grid
 
-_TRIAL_STEPS = 12  # of Gauss-Newton: a trial starts close to its answer
-
 
 def fill_by_pursuit(case: Case) -> Outcome:
     return judged(try_pursuit(case), case)
@@ -56,5 +54,5 @@ def _refit_on(kept: np.ndarray, case: Case) -> Fit:
     if len(kept) > fitted:  # the fit itself used only some of very many samples
         kept = kept[np.linspace(0, len(kept) - 1, fitted).astype(int)]
     rest, sure = subset(case.data, kept), evidence.significant(fit, case.data)
-    trial = moves.refit(fit.exponents[sure], fit.damped, fit.misfit, rest, _TRIAL_STEPS)
+    trial = moves.refit(fit.exponents[sure], fit.damped, fit.misfit, rest, moves.CAREFUL)
     return trial if sure.all() else Search(rest, case.rank, bool(fit.damped)).extend(trial)

@@ -28,9 +28,7 @@ class Tried(NamedTuple):
     holdout: Holdout
     trials: list[np.ndarray]  # one a fold
     trial_variance: np.ndarray  # the same as `variance`, of each trial at its own fold
-    disagreement: np.ndarray | float = (
-        0.0  # the variance among a blend's methods or a sampler's draws
-    )
+    disagreement: np.ndarray | float = 0.0  # the variance among methods, or among draws
 
 
 def judged(tried: Tried, case: Case) -> Outcome:
@@ -48,11 +46,6 @@ def judged(tried: Tried, case: Case) -> Outcome:
     noise, warnings = math.sqrt(tried.noise), _warnings(tried, error, case)
     damped = bool(case.fit.damped)
     return Outcome(model, errors, tried.rank, tried.method, damped, noise, error, warnings)
-
-
-def spare_numbers(case: Case) -> int:
-    """How many more real numbers were measured than the modes have parameters."""
-    return int(case.data.freedom - evidence.parameter_counts(case.fit, case.data).sum())
 
 
 def _calibrated(tried: Tried, misses: np.ndarray, case: Case) -> np.ndarray:
@@ -82,7 +75,7 @@ def _warnings(tried: Tried, error: float, case: Case) -> list[str]:
             "No mode stands out: the samples are noise, or too few for the modes that they hold."
         ]
     needed = max(_SPARE_IF_NOISY, _SPARE_SHARE * case.data.freedom)
-    if spare_numbers(case) < (SPARE_IF_EXACT if case.exact else needed):
+    if evidence.spare_numbers(case.fit, case.data) < (SPARE_IF_EXACT if case.exact else needed):
         warnings.append("There are too few samples to check the fit, so it may be wrong.")
     if abs(tried.model).max() > _OVERSHOOT * (abs(case.samples.values).max() or 1):
         warnings.append("The fill is over ten times as large as any sample; check it before use.")
