@@ -28,7 +28,7 @@ nav:
   - Outliers and channels: outliers-and-channels.md
   - Gradient solvers: gradient-solvers.md
   - JAX transformations: transformations.md
-  - Modes under jit and grad: modes.md
+  - Frequencies, dampings and amplitudes: modes.md
   - Files and plots: files.md
   - NMR: nmr.md
   - NMR files and spectra: nmr-files.md

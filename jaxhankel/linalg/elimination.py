@@ -1,16 +1,15 @@
-"""Factorisations of a small matrix by row operations on the whole of it.
+"""Factorisations of a matrix by row operations on the whole of it.
 
 Under `vmap` these are sums along the lanes, which compile to a little code. A TPU's library unrolls
-each call into megabytes, and pivots one lane at a time.
+each call into megabytes, and its compiler aborts on the Cholesky factors of a sharded complex batch.
 """
 
 from collections.abc import Callable
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
-from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import divide, over_real, power, root
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support import control
@@ -33,18 +32,16 @@ def cholesky_and_inverse(gram: Array) -> tuple[Array, Array]:
     return jnp.triu(rows[:, :size]).conj().T, rows[:, size:]
 
 
-def solve(augmented: Array, pivoting: bool = True) -> Array:
-    """M⁻¹ B from [M B], by Gauss-Jordan elimination. A definite M needs no pivoting."""
-    size, index = len(augmented), jnp.arange(len(augmented))
+def solve_definite(matrix: Array, vector: Array) -> Array:
+    """Gauss-Jordan elimination, which for a few rows is quicker than a library on any device."""
 
     def clear_column(k: Any, rows: Array) -> Array:
-        if pivoting:
-            best = jnp.argmax(jnp.where(index < k, -1, jnp.abs(rows[:, k])))
-            rows = _with(_with(rows, best, rows[k]), k, pick(rows, best))
         pivot = rows[k] / rows[k, k]
-        return _with(rows - rows[:, k, None] * pivot, k, pivot)
+        return jnp.where(
+            jnp.arange(len(rows))[:, None] == k, pivot, rows - rows[:, k, None] * pivot
+        )
 
-    return _passes(size, clear_column, augmented)[:, size:]
+    return _passes(len(matrix), clear_column, jnp.column_stack([matrix, vector]))[:, -1]
 
 
 def unitary_factor(matrix: Array) -> Array:
@@ -59,10 +56,6 @@ def unitary_factor(matrix: Array) -> Array:
 
     rows = jnp.hstack([matrix, jnp.eye(size, dtype=matrix.dtype)])
     return control.fori_loop(0, size, reflect, rows)[:, size:].conj().T
-
-
-def _with(rows: Array, k: Any, row: Array) -> Array:
-    return jnp.where(lax.broadcasted_iota(int, rows.shape, 0) == k, row, rows)
 
 
 def _passes(count: int, one_pass: Callable[[Any, Array], Array], rows: Array) -> Array:

@@ -11,9 +11,6 @@ from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support.rules import with_rule
 
-# Row operations pass over the whole matrix for each row, so a larger one goes to the library.
-_LARGEST_ELIMINATED = 32
-
 
 def thin_svd(matrix: Array) -> tuple[Array, ...]:
     """The SVD, for use inside a `Kernel`. LAPACK's quick method fails on a rare matrix."""
@@ -35,23 +32,11 @@ def _factor_and_invert(gram: Array) -> tuple[Array, Array]:
     return lower, lax.linalg.triangular_solve(lower, identity, left_side=True, lower=True)
 
 
-def _factor_and_invert_on_tpu(gram: Array) -> tuple[Array, Array]:
-    small = len(gram) <= _LARGEST_ELIMINATED
-    return (elimination.cholesky_and_inverse if small else _factor_and_invert)(gram)
-
-
-def _solve_by_rows(joined: Array) -> tuple[Array]:
-    return (elimination.solve(joined),)
-
-
-_cholesky_and_inverse = Kernel(_factor_and_invert, 2, on_tpu=_factor_and_invert_on_tpu)
+_cholesky_and_inverse = Kernel(_factor_and_invert, 2, on_tpu=elimination.cholesky_and_inverse)
 _cholesky = Kernel(
-    lambda m: (jnp.linalg.cholesky(m),), 2, on_tpu=lambda m: _factor_and_invert_on_tpu(m)[:1]
+    lambda m: (jnp.linalg.cholesky(m),), 2, on_tpu=lambda m: elimination.cholesky_and_inverse(m)[:1]
 )
 _eigh = Kernel(lambda m: tuple(jnp.linalg.eigh(m)), 2)
-_solve = Kernel(
-    lambda m: (jnp.linalg.solve(m[:, : len(m)], m[:, len(m) :]),), 2, on_tpu=_solve_by_rows
-)
 
 
 def cholesky(gram: Array) -> Array:
@@ -90,21 +75,3 @@ def _eigh_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[tuple, tup
     identity = jnp.eye(len(values), dtype=values.dtype)
     over_gaps = (1 - identity) / (values - values[:, None] + identity)
     return (values, vectors), (jnp.diagonal(change).real, matmul(vectors, change * over_gaps))
-
-
-@with_rule
-def solve(matrix: Array, right: Array) -> Array:
-    """M⁻¹ B, for a vector or a matrix B."""
-    joined = jnp.concatenate([matrix, right.reshape(len(right), -1)], axis=1)
-    return _solve(joined)[0].reshape(right.shape)
-
-
-@solve.defjvp
-def _solve_jvp(primals: tuple[Array, Array], tangents: tuple[Array, Array]) -> tuple[Array, Array]:
-    solution = solve(*primals)
-    return solution, matmul(inv(primals[0]), tangents[1] - matmul(tangents[0], solution))
-
-
-def inv(matrix: Array) -> Array:
-    """M⁻¹."""
-    return solve(matrix, jnp.eye(len(matrix), dtype=matrix.dtype))

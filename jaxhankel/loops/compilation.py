@@ -14,6 +14,11 @@ from jaxhankel.support.platform import on_cpu
 _QUICK = {"xla_cpu_use_fusion_emitters": False}
 # On small arrays one thread and LLVM's lightest optimisation run as fast, and compile sooner.
 _SMALL = {"xla_cpu_multi_thread_eigen": False, "xla_backend_optimization_level": 1}
+# Large arrays gain from fewer copies in a loop, and from an order of kernels that reuses the cache.
+_LARGE = {
+    "xla_cpu_copy_insertion_use_region_analysis": True,
+    "xla_cpu_enable_concurrency_optimized_scheduler": False,
+}
 
 
 @functools.cache
@@ -28,7 +33,7 @@ def _is_known(name: str, value: Any) -> bool:
 
 def cpu_options(small_arrays: bool) -> dict[str, Any]:
     """The options that XLA knows, less any that the user has set in `XLA_FLAGS`."""
-    wanted, flags = _QUICK | (_SMALL if small_arrays else {}), os.environ.get("XLA_FLAGS", "")
+    wanted, flags = _QUICK | (_SMALL if small_arrays else _LARGE), os.environ.get("XLA_FLAGS", "")
     return {k: value for k, value in wanted.items() if k not in flags and _is_known(k, value)}
 
 

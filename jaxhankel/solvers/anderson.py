@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.linalg import elimination
+from jaxhankel.linalg.elimination import solve_definite
 from jaxhankel.linalg.numerics import divide, epsilon, real_dot, root
 
 
@@ -60,5 +60,5 @@ def _least_mixture(gram: Array, used: Array, ridge: float) -> Array:
     scales = jnp.where(used, divide(1, root((gram * identity).sum(0))), 0)
     cosines = gram * scales * scales[:, None] + max(ridge, 30 * epsilon(gram)) * identity
     scales = divide(scales, scales.max())
-    weights = scales * elimination.solve(jnp.column_stack([cosines, scales]), pivoting=False)[:, 0]
+    weights = scales * solve_definite(cosines, scales)
     return divide(weights, weights.sum())

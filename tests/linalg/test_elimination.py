@@ -15,10 +15,10 @@ def test_cholesky_is_numpys_and_nan_if_there_is_none():
     assert np.isnan(factor(gram - 5 * np.eye(9))[1]).any()
 
 
-def test_a_solve_pivots_past_a_zero_diagonal():
-    matrix, right = MATRIX * (1 - np.eye(9)), MATRIX[:, :2]
-    found = jax.jit(elimination.solve)(np.hstack([matrix, right]))
-    np.testing.assert_allclose(found, np.linalg.solve(matrix, right), atol=1e-12)
+def test_a_definite_solve_is_numpys():
+    gram = MATRIX @ MATRIX.conj().T
+    found = jax.jit(elimination.solve_definite)(gram, MATRIX[0])
+    np.testing.assert_allclose(found, np.linalg.solve(gram, MATRIX[0]), atol=1e-11)
 
 
 def test_the_unitary_factor_of_a_singular_matrix():
