@@ -23,7 +23,7 @@ POINTS, RANK, SAMPLES = 127, 8, 64
 # The solvers that are made for wide batches get one.
 LANES, MANY_LANES = 256, 1024
 # A prime a device, so that no other loop has a multiple of their number of passes.
-NMR_LANES = 4 * 11
+NMR_LANES, DENSE_LANES = 4 * 11, 4 * 67
 KEYS = ShapeDtypeStruct((LANES, 2), jnp.uint32)
 
 
@@ -134,8 +134,8 @@ PROGRAMS: dict[str, Callable[[], Program]] = {
     "ScaledGD": lambda: solve(jh.ScaledGD(RANK)),
     "SymmetricGD": lambda: solve(jh.SymmetricGD(RANK)),
     "WirtingerGD": lambda: solve(jh.WirtingerGD(RANK, optax.adam(0.1))),
-    "EMaC": lambda: solve(jh.EMaC()),
-    "ANM": lambda: solve(jh.ANM()),
+    "EMaC": lambda: solve(jh.EMaC(), DENSE_LANES),
+    "ANM": lambda: solve(jh.ANM(), DENSE_LANES),
     "IRLS": lambda: solve(jh.IRLS(RANK)),
     "ModePursuit": lambda: solve(jh.ModePursuit(RANK)),
     "ModeSampler": lambda: unroll(jh.ModeSampler(16), 300),

@@ -14,7 +14,7 @@ import pandas as pd
 
 import jaxhankel as jh
 from jaxhankel import io, plot
-from jaxhankel.cli.report import report
+from jaxhankel.cli.report import report, report_modes
 from jaxhankel.reconstruction.gaps import gap_limit
 from jaxhankel.support.storage import atomic_paths
 
@@ -68,6 +68,7 @@ def fill_file(
     # All the work comes before the first write, so that a failure leaves no part of a result.
     single = dict(_single_signals(signals, axes)) if modes else {}
     found = {name: jh.estimate_modes(y, rank) for name, y in single.items()}
+    report_modes(found)
     drawing = _draw(signals, results, times, axes) if figure else None
     filled = {name: result.signal for name, result in results.items()}
     spreads = {name: result.standard_error for name, result in results.items() if errors}

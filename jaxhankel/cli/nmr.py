@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxhankel.cli.outputs import check_outputs, refuse_folder
-from jaxhankel.cli.report import report, report_peaks
+from jaxhankel.cli.report import report, report_modes, report_peaks
 
 if TYPE_CHECKING:
     from jaxhankel.io.nmr import Experiment
@@ -96,6 +96,7 @@ def reconstruct_nmr(
 
     # All the work comes before the first write, so that a failure leaves no part of a result.
     found = {acquired.axes[0].nucleus: _modes(acquired, rank)} if modes else {}
+    report_modes(found)
     figure = _draw(acquired, completed, region) if plot else None
     with atomic_paths(whole, modes, plot) as (new_output, new_modes, new_plot):
         if whole:

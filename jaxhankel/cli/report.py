@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from jaxhankel.nmr.completion.complete import Completion
     from jaxhankel.reconstruction import Reconstruction
+    from jaxhankel.signals.modes import Modes
 
 
 def report(result: Reconstruction, seconds: float, name: str | None = None) -> None:
@@ -36,6 +37,12 @@ def report_peaks(result: Completion, seconds: float) -> None:
     _warn(result)
 
 
-def _warn(result: Reconstruction, name: str | None = None) -> None:
+def report_modes(found: dict[str, Modes]) -> None:
+    """Print each signal's warnings about its modes, on standard error."""
+    for name, modes in found.items():
+        _warn(modes, f"modes of {name}")
+
+
+def _warn(result: Reconstruction | Modes, name: str | None = None) -> None:
     for warning in result.warnings:
         print("warning:", *([f"{name}:"] if name else []), warning, file=sys.stderr)

@@ -12,6 +12,7 @@ from jax.typing import ArrayLike
 from jaxhankel.estimation.model.arrays import solve_positive
 from jaxhankel.estimation.model.atoms import anchors
 from jaxhankel.estimation.newton import Frame, project, refine
+from jaxhankel.linalg.accelerators.platform import on_cpu
 from jaxhankel.linalg.numerics import Shape, epsilon, over_real, power, relative_norm
 from jaxhankel.linalg.orthonormal import orthonormalize
 from jaxhankel.linalg.schur import schur_basis
@@ -22,7 +23,6 @@ from jaxhankel.operators.probes import random_probes
 from jaxhankel.operators.truncation import truncate
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.control import fori_loop
-from jaxhankel.support.platform import on_cpu
 from jaxhankel.support.pytree import Pytree
 from jaxhankel.support.settings import own_settings
 

@@ -6,7 +6,7 @@ Use these in place of `jnp.linalg`, whose batched calls can deadlock a CPU.
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jaxhankel.linalg import elimination
+from jaxhankel.linalg.accelerators import elimination
 from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support.rules import with_rule

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.linalg.elimination import unitary_factor
-from jaxhankel.linalg.indexing import pick
+from jaxhankel.linalg.accelerators.elimination import unitary_factor
+from jaxhankel.linalg.accelerators.indexing import pick
 from jaxhankel.linalg.lanewise import Kernel
 from jaxhankel.linalg.numerics import epsilon, power
 from jaxhankel.linalg.tall import matmul

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Complex
 
-from jaxhankel.support.platform import on_cpu
+from jaxhankel.linalg.accelerators.platform import on_cpu
 
 Columns = Complex[Array, "r *grid"]
 _LARGEST_IN_LINE = 12

@@ -8,7 +8,7 @@ from typing import Any
 import jax
 from jax.extend.core import get_opaque_trace_state
 
-from jaxhankel.support.platform import on_cpu
+from jaxhankel.linalg.accelerators.platform import on_cpu
 
 # A solve is hundreds of small kernels. XLA's older emitters compile them in half the time.
 _QUICK = {"xla_cpu_use_fusion_emitters": False}

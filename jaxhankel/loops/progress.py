@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.indexing import put
+from jaxhankel.linalg.accelerators.indexing import put
 from jaxhankel.linalg.numerics import epsilon, with_precision
 from jaxhankel.loops.inputs import Prepared, is_traced
 from jaxhankel.loops.solution import Solution, Status

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from jaxhankel.linalg.accelerators.platform import on_cpu
 from jaxhankel.loops.compilation import quick_jit
 from jaxhankel.loops.implicit import differentiable
 from jaxhankel.loops.inputs import Inputs, Prepared, check_shapes, check_values, prepare
@@ -21,7 +22,6 @@ from jaxhankel.support import control
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.closures import with_open_closure
-from jaxhankel.support.platform import on_cpu
 from jaxhankel.support.settings import own_settings
 
 

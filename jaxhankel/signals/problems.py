@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.linalg.indexing import tally
+from jaxhankel.linalg.accelerators.indexing import tally
 from jaxhankel.linalg.numerics import Shape, divide, power, root
 from jaxhankel.signals.synthesis import as_shape, synthesize
 from jaxhankel.support.arguments import whole_number

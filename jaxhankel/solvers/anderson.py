@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from jaxhankel.linalg.elimination import solve_definite
+from jaxhankel.linalg.accelerators.elimination import solve_definite
 from jaxhankel.linalg.numerics import divide, epsilon, real_dot, root
 
 

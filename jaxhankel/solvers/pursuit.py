@@ -11,7 +11,7 @@ from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import EXACT, Observations, grid_points
 from jaxhankel.estimation.pursuit.moves import SIDELOBE
 from jaxhankel.estimation.pursuit.search import MOST_PARAMETERS, overshoot
-from jaxhankel.linalg.indexing import pick, put
+from jaxhankel.linalg.accelerators.indexing import pick, put
 from jaxhankel.linalg.numerics import select
 from jaxhankel.solvers.protocol import Samples, Solver, static
 from jaxhankel.support import control

@@ -9,8 +9,8 @@ import numpy as np
 import scipy.fft
 
 from jaxhankel.linalg import lapack
+from jaxhankel.linalg.accelerators.indexing import tally
 from jaxhankel.linalg.fourier import dft
-from jaxhankel.linalg.indexing import tally
 from jaxhankel.support import control
 
 Array = Any  # of NumPy or of JAX

@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxhankel.estimation.model.arrays import Array
 from jaxhankel.estimation.model.observations import Observations
-from jaxhankel.support.platform import on_cpu
+from jaxhankel.linalg.accelerators.platform import on_cpu
 
 _LONGEST_BLOCK = 16  # of a table of powers; at the greatest damping a longer one would overflow
 _SMALL = 2**13  # numbers, below which NumPy's calls cost more than their arithmetic

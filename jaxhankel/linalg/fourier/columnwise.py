@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxhankel.linalg.accelerators.platform import on_cpu
 from jaxhankel.linalg.fourier.padded import fast_shape, invert, transform
 from jaxhankel.linalg.numerics import Shape, after, in_turn
 from jaxhankel.linalg.tall import Columns, matmul
 from jaxhankel.support import control
-from jaxhankel.support.platform import on_cpu
 
 _FEWEST_POINTS = 2**16
 # Past this a product costs more than the FFT that it replaces.

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jaxhankel.linalg.accelerators.platform import on_cpu
 from jaxhankel.linalg.numerics import resize
-from jaxhankel.support.platform import on_cpu
 
 _LONGEST_VECTORISED = 3600
 # Folding takes k/2 products a point, which past this cost what the short transforms save.

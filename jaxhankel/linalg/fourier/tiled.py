@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from jaxhankel.linalg.accelerators.platform import on_tpu
 from jaxhankel.linalg.fourier.folded import fold, unfold
 from jaxhankel.linalg.numerics import Shape
-from jaxhankel.support.platform import on_tpu
 
 _WIDTH, _MOST_FOLDS = 128, 8
 # A smaller tile would spend its time starting kernels.

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxhankel.linalg.indexing import pick
+from jaxhankel.linalg.accelerators.indexing import pick
 from jaxhankel.linalg.numerics import divide
 
 _CUBE_ROOTS_OF_ONE = np.exp(2j * np.pi * np.arange(3) / 3)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg.accelerators.indexing import pick
 from jaxhankel.linalg.fourier.padded import invert
-from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import Shape, power, resize
 from jaxhankel.operators.factors import Factors, overlap_shape
 from jaxhankel.operators.hankel import over_weights

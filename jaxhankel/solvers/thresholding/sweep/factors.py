@@ -6,9 +6,9 @@ import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Complex
 
+from jaxhankel.linalg.accelerators.indexing import pick
 from jaxhankel.linalg.fourier import columnwise
 from jaxhankel.linalg.fourier.padded import invert, transform
-from jaxhankel.linalg.indexing import pick
 from jaxhankel.linalg.numerics import Shape, in_turn, power, root
 from jaxhankel.linalg.tall import Columns, combine, inner, sum_of_columns
 from jaxhankel.linalg.whitening import resolution

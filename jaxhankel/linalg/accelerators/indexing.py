@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from jaxhankel.support.platform import on_cpu
+from jaxhankel.linalg.accelerators.platform import on_cpu
 
 
 def pick(x: Array, index: ArrayLike) -> Array:

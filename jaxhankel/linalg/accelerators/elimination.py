@@ -1,7 +1,7 @@
 """Factorisations of a matrix by row operations on the whole of it.
 
 Under `vmap` these are sums along the lanes, which compile to a little code. A TPU's library unrolls
-each call into megabytes, and its compiler aborts on the Cholesky factors of a sharded complex batch.
+each call into megabytes, and its compiler aborts on a sharded batch of complex Cholesky factors.
 """
 
 from collections.abc import Callable
@@ -10,10 +10,10 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
+from jaxhankel.linalg.accelerators.platform import on_gpu
 from jaxhankel.linalg.numerics import divide, over_real, power, root
 from jaxhankel.linalg.tall import matmul
 from jaxhankel.support import control
-from jaxhankel.support.platform import on_gpu
 
 # Up to this many passes are written out, for a GPU, which fuses them into one kernel.
 _MOST_UNROLLED = 8

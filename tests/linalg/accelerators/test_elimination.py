@@ -1,7 +1,7 @@
 import jax
 import numpy as np
 
-from jaxhankel.linalg import elimination
+from jaxhankel.linalg.accelerators import elimination
 from tests import dense
 
 MATRIX = dense.complex_normal(np.random.default_rng(0), 9, 9)
