@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from jaxhankel.estimation.holdout import plan_holdout
+from jaxhankel.estimation.model.observations import rms
 from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.completion.fitter import Fitter
 
@@ -13,8 +14,9 @@ from jaxhankel.nmr.completion.fitter import Fitter
 # which are not worth saving, and some minutes, which are too many.
 LITTLE_WORK, MOST_WORK = 2e8, 3e10
 # Pursuit's error, over SBL's, below which it is taken. It fails worse where it fails, so it must
-# win clearly, unless it saves much time.
-_IF_CHEAP, _IF_DEAR = 0.85, 1.3
+# win clearly, unless it is within this multiple of the noise, or saves much time.
+_NEAR_THE_NOISE = 1.5
+_IF_CHEAP, _IF_NEAR_THE_NOISE, _IF_DEAR = 0.85, 1.05, 1.3
 # The trial's windows are spread over the strongest share, so that no solvent line decides.
 _MOST_WINDOWS, _STRONG_SHARE = 8, 0.1
 _DECISIVE = math.log(10)  # it ends once the product of the ratios is this far from even
@@ -29,21 +31,22 @@ def choose_fitter(columns: Columns, neighbors: int) -> Fitter:
     work = len(sbl.occupied) * columns.times.shape[1] ** 3
     if work > MOST_WORK:
         return pursuit
-    even, lead = _IF_DEAR if work > LITTLE_WORK else _IF_CHEAP, 0.0
+    lead = 0.0
     step = max(int(_STRONG_SHARE * len(pursuit.starts)) // _MOST_WINDOWS, 1)
     middles = np.array(pursuit.starts[::step][:_MOST_WINDOWS]) + pursuit.width // 2
     folds = plan_holdout(columns.seen, _MOST_WINDOWS, np.random.default_rng(0)).folds
     for middle, fold in zip(middles, itertools.cycle(folds)):
         ours, theirs = (_error(fitter, middle, fold, pursuit.width) for fitter in (pursuit, sbl))
-        lead += math.log(even * theirs) - math.log(ours)
+        even = _IF_NEAR_THE_NOISE if ours < _NEAR_THE_NOISE * columns.noise**0.5 else _IF_CHEAP
+        lead += math.log((_IF_DEAR if work > LITTLE_WORK else even) * theirs) - math.log(ours)
         if abs(lead) > _DECISIVE:
             break
     return pursuit if lead > 0 else sbl
 
 
 def _error(fitter: Fitter, middle: int, fold: np.ndarray, width: int) -> float:
-    """At these points of `width` columns. On the host nothing is compiled for the loser."""
+    """The RMS at these points of `width` columns. Nothing is compiled for the loser."""
     start = int(np.clip(middle - fitter.width // 2, 0, max(fitter.starts)))
     (misses,) = fitter.misses([start], fold, on_host=True)
     first = middle - width // 2 - start
-    return float(np.linalg.norm(misses[:, first : first + width])) + np.finfo(float).tiny
+    return rms(misses[:, first : first + width]) + np.finfo(float).tiny

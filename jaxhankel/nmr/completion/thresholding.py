@@ -14,8 +14,9 @@ from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.support.threads import in_threads
 
 # The threshold falls between these multiples of the mean power of a residual's spectrum: from
-# where noise seldom reaches to just below the mean, which leaves the gaps of plain noise small.
+# where noise seldom reaches to just below the mean.
 _LEVELS = np.geomspace(6.0, 0.7, 20, dtype=np.float32)
+_OVER_NOISE = 1.5  # Nor does it fall below this multiple of the power of an empty column.
 # Power is pooled over the columns of a peak: a Gaussian of this many points of the direct axis,
 # cut off at this many times that.
 _POOLED, _CUT_OFF = 1.5, 2.5
@@ -67,10 +68,13 @@ def fill_residual(
     pooling = np.eye(len(samples), dtype=np.float32)
     pooling = ndimage.gaussian_filter1d(pooling, width, 0, radius=round(_CUT_OFF * width))
     mean = pooling @ power(samples).sum(1, keepdims=True) + np.finfo(np.float32).tiny
+    least = np.float32(_OVER_NOISE * len(times) * columns.noise / scale**2)
     for level in _LEVELS if mean.max() / len(times) > noise / scale**2 else ():
         signal[at] = samples
         spectra = fft.fftn(signal, axes=axes, overwrite_x=True)
-        pooled = pooling / (level * mean) @ power(spectra).reshape(len(samples), -1)
+        pooled = (
+            pooling / np.maximum(level * mean, least) @ power(spectra).reshape(len(samples), -1)
+        )
         # The non-negative garrote, unlike the soft threshold, leaves a clear peak its height.
         spectra *= (1 - 1 / np.maximum(pooled, 1)).reshape(spectra.shape)
         signal = fft.ifftn(spectra, axes=axes, overwrite_x=True)

@@ -114,7 +114,10 @@ def test_the_choice_weighs_the_cost_and_compiles_nothing(monkeypatch, compilatio
 def test_thresholding_gives_a_weak_line_its_height_and_leaves_noise_small(grid):
     random, places = np.random.default_rng(0), np.indices(grid).reshape(len(grid), -1).T
     line = np.exp(2j * np.pi * places.sum(1) / 4)[:, None] * np.exp(-(np.arange(-20, 21) ** 2) / 8)
-    kept, columns = random.random(len(places)) < 0.3, SimpleNamespace(grid=grid, density=1)
+    kept, columns = (
+        random.random(len(places)) < 0.3,
+        SimpleNamespace(grid=grid, density=1, noise=0.0),
+    )
     samples = line[kept] + random.normal(0, 0.4, (kept.sum(), 41, 2)) @ [1, 1j]
     filled = fill_residual(samples, places[kept], columns, 0.0).reshape(-1, 41)[~kept]
     assert np.mean(filled[:, 20] / line[~kept, 20]).real == pytest.approx(1, abs=0.3)
