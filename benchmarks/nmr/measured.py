@@ -1,6 +1,6 @@
 """Measured NMR against iterative soft thresholding: `python -m benchmarks.nmr.measured [PART ...]`.
 
-The parts are `errors`, `more` (other schedules), `columns` and `time`; by default all run.
+The parts are `errors`, `cosy` (the same on fewer schedules), `columns` and `time`; by default all run.
 """
 
 import os
@@ -155,8 +155,8 @@ def compare_time(name: str) -> dict[str, object]:
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
     parts = {
-        "errors": lambda: compare_errors([*CASES, COSY]),
-        "more": lambda: compare_errors(CASES[:3], range(5, 20)),
+        "errors": compare_errors,
+        "cosy": lambda: compare_errors([COSY], range(2)),
         "columns": compare_columns,
         "time": lambda: print_table([compare_time(name) for name in ("nus-hsqc", "nus-cosy")]),
     }

@@ -19,7 +19,9 @@ from jaxhankel.support.progress_bar import Report
 _FEWEST_POINTS = 4  # three for one line, and one to hold out
 # A warning comes if half the power of the points is not predicted, or heights are this far off.
 _LARGE_ERROR, _LARGE_HEIGHT_ERROR = 0.7, 0.2
-_FAR_ABOVE = 3.0  # times the noise; a fit to few points doubles its error by itself
+# So it does if a tenth of the strongest columns' power is not, and the error is this many times
+# their noise. A fit to few points doubles that by itself.
+_RIDGE_ERROR, _FAR_ABOVE = 0.3, 3.0
 _LOCAL_SHARE = 1 / 16  # of each axis, over which the power at a point is averaged
 
 
@@ -194,7 +196,7 @@ def _inaccuracy(error: float, noise_alone: float, peaks: PeakErrors) -> tuple[st
             "A quarter of the peaks stand so little above the noise or a ridge that their heights "
             f"may be off by {peaks.worst_quarter:.0%} or more; some may be artefacts."
         )
-    if error > max(_LARGE_HEIGHT_ERROR, _FAR_ABOVE * noise_alone):
+    if error > max(_RIDGE_ERROR, _FAR_ABOVE * noise_alone):
         found.append(
             f"The strongest columns were predicted with {error:.0%} error, far more than their "
             "noise: they hold water or t1 noise, or too many lines for these points. Peaks in them "
