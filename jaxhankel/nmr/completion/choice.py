@@ -14,9 +14,10 @@ from jaxhankel.nmr.completion.fitter import Fitter
 # which are not worth saving, and some minutes, which are too many.
 LITTLE_WORK, MOST_WORK = 2e8, 3e10
 # Pursuit's error, over SBL's, below which it is taken. It fails worse where it fails, so it must
-# win clearly, unless it is within this multiple of the noise, or saves much time.
+# win clearly, unless it saves much time or is safe: within this multiple of the noise, or with the
+# planes of a series to vouch for its lines.
 _NEAR_THE_NOISE = 1.5
-_IF_CHEAP, _IF_NEAR_THE_NOISE, _IF_DEAR = 0.85, 1.05, 1.3
+_IF_UNSAFE, _IF_SAFE, _IF_DEAR = 0.85, 1.05, 1.3
 # The trial's windows are spread over the strongest share, so that no solvent line decides.
 _MOST_WINDOWS, _STRONG_SHARE = 8, 0.1
 _DECISIVE = math.log(10)  # it ends once the product of the ratios is this far from even
@@ -37,8 +38,9 @@ def choose_fitter(columns: Columns, neighbors: int) -> Fitter:
     folds = plan_holdout(columns.seen, _MOST_WINDOWS, np.random.default_rng(0)).folds
     for middle, fold in zip(middles, itertools.cycle(folds)):
         ours, theirs = (_error(fitter, middle, fold, pursuit.width) for fitter in (pursuit, sbl))
-        even = _IF_NEAR_THE_NOISE if ours < _NEAR_THE_NOISE * columns.noise**0.5 else _IF_CHEAP
-        lead += math.log((_IF_DEAR if work > LITTLE_WORK else even) * theirs) - math.log(ours)
+        safe = ours < _NEAR_THE_NOISE * math.sqrt(columns.noise) or len(columns.values) > 1
+        even = _IF_DEAR if work > LITTLE_WORK else _IF_SAFE if safe else _IF_UNSAFE
+        lead += math.log(even * theirs) - math.log(ours)
         if abs(lead) > _DECISIVE:
             break
     return pursuit if lead > 0 else sbl
