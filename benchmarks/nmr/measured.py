@@ -1,6 +1,6 @@
 """Measured NMR against iterative soft thresholding: `python -m benchmarks.nmr.measured [PART ...]`.
 
-The parts are `errors`, `cosy` (the same on fewer schedules), `columns` and `time`; by default all run.
+The parts are `errors`, `cosy` (on fewer schedules), `columns` and `time`; by default all run.
 """
 
 import os
