@@ -115,7 +115,7 @@ def main():
     parser.add_argument("--seed", type=int, default=0, help="of the first mask")
     parser.add_argument("--masks", type=int, default=3)
     parser.add_argument("--trace", type=int, default=0, help="the first of the cube's 40, up to 60")
-    parser.add_argument("--mssa", type=int, nargs="*", default=[6], help="ranks for damped MSSA")
+    parser.add_argument("--mssa", type=int, nargs="*", default=[10], help="ranks for damped MSSA")
     parser.add_argument("--sake", type=int, nargs="*", default=[60], help="ranks for SAKE")
     options = parser.parse_args()
     for name in options.parts or parts:

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import jaxhankel as jh
+from jaxhankel.learning.shipped.simulations.signals import coils
 from jaxhankel.operators.hankel import Window
 from jaxhankel.solvers.density import step_shares
 from tests import dense
@@ -37,6 +38,15 @@ def test_a_full_middle_gets_a_step_of_one():
 def test_a_dense_start_needs_no_step_picked_by_hand(solver):
     solution = jh.solve(solver, DECAY, MASK, tol=1e-8)
     assert dense.distance(solution.signal, DECAY) < 1e-3
+
+
+def test_coils_under_a_window_need_none_either():
+    generator = np.random.default_rng(1)
+    kspace, mask = coils(generator, (4, 20, 20)), generator.random((20, 20)) < 0.15
+    mask[9:12, 9:12] = True
+    assert (
+        jh.unroll(jh.PowerFIHT(24, shared_axes=1, window=4), kspace, mask, layers=30).residual < 0.1
+    )
 
 
 def test_fiht_names_the_cause():

@@ -1,5 +1,6 @@
 """FIHT with no SVD, QR or eigensolver."""
 
+import math
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -7,13 +8,17 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from jaxhankel.linalg.numerics import Shape, resize
-from jaxhankel.operators.hankel import Pencil, hankel
+from jaxhankel.operators.hankel import Pencil, hankel, pencil_grids
 from jaxhankel.operators.sampling import Samples
 from jaxhankel.solvers.density import evened, step_shares
 from jaxhankel.solvers.low_rank import LowRank
 from jaxhankel.solvers.protocol import FixedPoint, static
 from jaxhankel.solvers.thresholding.sweep import CoreFactors, first_factors, sweep
 from jaxhankel.solvers.thresholding.sweep.holding import hold_back
+
+# Under a short window, channels can follow single samples however sparse the rest, so that moving
+# one by twice its misfit would diverge.
+_LONGEST_UNDER_A_WINDOW = 1.5
 
 
 class State(NamedTuple):
@@ -53,7 +58,7 @@ class PowerFIHT(LowRank):
 
     def init(self, samples: Samples, key: Array) -> State:
         if self.steps_locally:
-            samples = evened(samples, step_shares(samples, self.layout))
+            samples = evened(samples, self._shares(samples))
         factors = first_factors(samples, self.rank, key, self.layout, self.modes)
         signal = factors.average()
         return State(signal, factors, signal, jnp.zeros_like(samples.rate))
@@ -62,7 +67,7 @@ class PowerFIHT(LowRank):
         x, move = state.signal, state.signal - state.previous
         correction = samples.correction(x)
         if self.steps_locally:
-            correction *= resize(step_shares(samples, self.layout), x.shape)
+            correction *= resize(self._shares(samples), x.shape)
         z = x + self.step_unit * self.step_size * correction + self.momentum * move
         factors = sweep(hankel(z, self.layout), state.factors)
         factors, withheld = hold_back(factors, move, self.modes)
@@ -72,6 +77,15 @@ class PowerFIHT(LowRank):
     def steps_locally(self) -> bool:
         shaped = self.window is not None or self.pencil is not None
         return shaped if self.local_step is None else self.local_step
+
+    def _shares(self, samples: Samples) -> Array:
+        shares = step_shares(samples, self.layout)
+        rows, columns = (
+            math.prod(g[self.shared_axes :]) for g in pencil_grids(samples.shape, self.layout)
+        )
+        if not self.shared_axes or 2 * columns > rows:
+            return shares
+        return jnp.minimum(shares, _LONGEST_UNDER_A_WINDOW * samples.safe_step / self.step_unit)
 
     def change(self, previous: State, state: State) -> Array:
         return jnp.maximum(super().change(previous, state), state.withheld)
