@@ -18,7 +18,7 @@ def count_figures(notebook):
 
 
 def test_the_notebooks_are_found():
-    assert len(NOTEBOOKS) == 5
+    assert len(NOTEBOOKS) == 6
 
 
 @each_notebook

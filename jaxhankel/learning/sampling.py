@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from jaxhankel.learning.descent.batches import fixed_scores
 from jaxhankel.learning.descent.loop import descend
-from jaxhankel.learning.descent.run import Plan, decaying_adam
+from jaxhankel.learning.descent.run import TrainingPlan, decaying_adam
 from jaxhankel.learning.examples import Example, Problems, Source, as_sources
 from jaxhankel.learning.losses import Loss, Objective, weights_of_layers
 from jaxhankel.linalg.numerics import divide
@@ -84,7 +84,7 @@ def learn_sampling(
     optimizer = decaying_adam(_RATE, steps) if optimizer is None else optimizer
     train_key, round_key = jax.random.split(jax.random.key(0) if key is None else key)
 
-    plan = Plan(task, sources, steps, batch, optimizer, train_key)
+    plan = TrainingPlan(task, sources, steps, batch, optimizer, train_key)
     run = descend(plan, plan.begin(jnp.zeros(grid)), progress)
     return Sampling(*_rounded(plan, samples, np.asarray(run.best), round_key), run.history)
 
@@ -125,7 +125,9 @@ def _relaxed_top(priorities: Array, count: int) -> Array:
     return (jnp.zeros_like(fixed).at[places[:-1]].set(1) + change).reshape(priorities.shape)
 
 
-def _rounded(plan: Plan, samples: int, priorities: np.ndarray, key: Array) -> tuple[Any, Any]:
+def _rounded(
+    plan: TrainingPlan, samples: int, priorities: np.ndarray, key: Array
+) -> tuple[Any, Any]:
     """The best of some schedules, and each point's chance of being drawn.
 
     The highest priorities alone can make a poor schedule: they tend to lie in one clump.

@@ -13,7 +13,7 @@ from jax.typing import ArrayLike
 from jaxhankel.learning.descent.checkpoints import Checkpoint, check_hosts_agree
 from jaxhankel.learning.descent.identity import LOCAL_STEPS, identify
 from jaxhankel.learning.descent.loop import descend
-from jaxhankel.learning.descent.run import Plan, Run, decaying_adam
+from jaxhankel.learning.descent.run import Run, TrainingPlan, decaying_adam
 from jaxhankel.learning.examples import Example, Problems, as_sources
 from jaxhankel.learning.losses import Loss, Objective, weights_of_layers
 from jaxhankel.learning.parameters import trainable, with_parameters
@@ -137,7 +137,7 @@ def learn(
     hidden = _share_to_hide(shapes, fixed_shapes, supervised, hold_out)
     weights = weights_of_layers(layers, layer_weights)
     objective = Objective(solver, weights, loss, hidden, bool(settle), bool(remat))
-    plan = Plan(
+    plan = TrainingPlan(
         objective,
         sources,
         steps,

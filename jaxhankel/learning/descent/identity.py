@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jaxhankel.learning.descent.run import Plan, Run, updated
+from jaxhankel.learning.descent.run import Run, TrainingPlan, updated
 from jaxhankel.learning.examples import Source, Stack
 from jaxhankel.learning.losses import Objective
 from jaxhankel.learning.saving import plain_array
@@ -29,7 +29,7 @@ _PROBLEMS, _UPDATES = 4, 20
 _TOLERANCE = 1e-4
 
 
-def identify(plan: Plan, objective: Objective, first: Run) -> Identity:
+def identify(plan: TrainingPlan, objective: Objective, first: Run) -> Identity:
     """The run's settings as JSON. A list of numbers is a sketch, which rounding may move."""
     parameters, memory = first.parameters, first.memory
     gradient = jax.tree.map(np.ones_like, parameters)

@@ -7,7 +7,7 @@ from tqdm import tqdm
 
 from jaxhankel.learning.descent.checkpoints import Checkpoint
 from jaxhankel.learning.descent.devices import on_every_device
-from jaxhankel.learning.descent.run import Plan, Run
+from jaxhankel.learning.descent.run import Run, TrainingPlan
 from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.progress_bar import Report
 
@@ -16,7 +16,7 @@ _MOST_DROPPED = 0.1
 
 
 def descend(
-    plan: Plan,
+    plan: TrainingPlan,
     run: Run,
     progress: bool | Report | None,
     checkpoint: Checkpoint | None = None,

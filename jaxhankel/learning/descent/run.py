@@ -31,7 +31,7 @@ class Run(NamedTuple):
     validation: dict[int, float]
 
 
-class Plan(NamedTuple):
+class TrainingPlan(NamedTuple):
     """All that stays fixed in training. Each update depends only on this and on the last."""
 
     task: Task
