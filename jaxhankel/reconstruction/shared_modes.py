@@ -6,9 +6,7 @@ shape with every mask, so they run on the host in double precision and nothing i
 """
 
 import functools
-import os
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +22,11 @@ from jaxhankel.estimation.windows import (
     quiet_noise,
     taper,
 )
-from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.progress_bar import Report
+from jaxhankel.support.threads import in_threads
 
 # A fit takes time as the cube of its samples and memory as their square.
 TILE_SAMPLES = 1024
-MAX_THREADS = 8
 # So many of the strongest windows, or this share of all, show how alike neighbouring signals are.
 _STRONG_WINDOWS, _STRONG_SHARE = 16, 1 / 8
 _NOTHING = np.finfo(float).tiny ** 0.5  # a smaller value has no square
@@ -82,22 +79,16 @@ def _fit(samples: Measured, neighbors: int, progress: Report | None) -> Filled:
 
     fit, coverage = np.zeros_like(values), np.zeros(values.shape)
     variance, rank, votes = np.zeros(stack), np.zeros(stack), np.zeros(stack)
-    pool = ThreadPoolExecutor(min(MAX_THREADS, os.cpu_count() or 1))
-    try:
-        # The matrices are small: a thread for each piece beats several threads on one.
-        with single_threaded_blas():
-            results = zip(pieces, pool.map(fit_piece, pieces), strict=True)
-            for done, ((tile, window), result) in enumerate(results, 1):
-                fade, vote = taper(*result.signal.shape), taper(*result.noise.shape)
-                fit[window + tile] += fade * result.signal
-                coverage[window + tile] += fade
-                variance[window] += vote * result.noise**2
-                rank[window] += vote * result.rank
-                votes[window] += vote
-                if progress:
-                    progress(done, len(pieces))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    results = zip(pieces, in_threads(fit_piece, pieces), strict=True)
+    for done, ((tile, window), result) in enumerate(results, 1):
+        fade, vote = taper(*result.signal.shape), taper(*result.noise.shape)
+        fit[window + tile] += fade * result.signal
+        coverage[window + tile] += fade
+        variance[window] += vote * result.noise**2
+        rank[window] += vote * result.rank
+        votes[window] += vote
+        if progress:
+            progress(done, len(pieces))
     return Filled(fit / coverage, np.sqrt(variance / votes), rank / votes)
 
 

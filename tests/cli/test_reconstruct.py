@@ -40,6 +40,15 @@ def test_a_table_with_its_report_modes_and_plot(capsys):
     assert run("in.csv -o out.csv --force") == 0
 
 
+def test_a_warning_about_the_modes_is_printed(capsys):
+    t = np.arange(200) - 40  # the ringdown starts late
+    noise = 0.002 * np.random.default_rng(0).normal(size=200)
+    y = (t >= 0) * np.exp(-0.02 * t) * np.sin(0.5 * t) + noise
+    np.save("in.npy", np.where(t == 100, np.nan, y))
+    assert run("in.npy -o out.npy --rank 2 --modes modes.csv") == 0
+    assert "warning: modes of" in capsys.readouterr().err
+
+
 def test_errors_stand_beside_the_fill_and_long_gaps_stay_empty(capsys):
     level = TONE + np.random.default_rng(0).normal(0, 0.1, 64)
     times = pd.date_range("2024-01-01", periods=64, freq="30min")
