@@ -35,6 +35,7 @@ nav:
   - Trials and clusters: trials.md
   - Comparing solvers: compare.md
   - Learned solvers: learning.md
+  - Seismic and MRI: seismic-and-mri.md
   - Write your own solver: own-solver.md
   - Mathematics: mathematics.md
   - The paper, reproduced: paper.md
