@@ -11,7 +11,7 @@ from jax.extend.core import get_opaque_trace_state
 from jaxhankel.linalg.accelerators.platform import on_cpu
 
 # A solve is hundreds of small kernels. XLA's older emitters compile them in half the time.
-_QUICK = {"xla_cpu_use_fusion_emitters": False}
+_QUICK = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
 # On small arrays one thread and LLVM's lightest optimisation run as fast, and compile sooner.
 _SMALL = {"xla_cpu_multi_thread_eigen": False, "xla_backend_optimization_level": 1}
 # Large arrays gain from fewer copies in a loop, and from an order of kernels that reuses the cache.
