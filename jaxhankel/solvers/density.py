@@ -68,6 +68,6 @@ def local_means(values: Array, reaches: Shape) -> tuple[Array, Array]:
         sums = zip(values.shape, reaches, tents, strict=True)
         return outer([np.convolve(np.ones(n), t**exponent)[k - 1 :][:n] for n, k, t in sums])
 
-    spectra = transform(jnp.stack([resize(a, padded) for a in (values, outer(tents))]) + 0j, padded)
+    spectra = [transform(array + 0j, padded) for array in (values, outer(tents))]
     sums = invert(spectra[0] * spectra[1], padded).real[tuple(slice(k - 1, None) for k in reaches)]
     return resize(sums, values.shape) / within(1), within(1) ** 2 / within(2)

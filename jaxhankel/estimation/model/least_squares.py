@@ -175,7 +175,8 @@ def gauss_newton(fit: Fit, marquardt: Array, data: Observations) -> tuple[Fit, A
     bolder, warier = marquardt / 10, 10 * marquardt + xp.sqrt(marquardt) / 100
     if xp is np:
         return (trial, bolder, gain) if gain > 0 else (fit, warier, gain)
-    return *select(gain > 0, (trial, bolder), (fit, warier)), gain
+    # Near the least misfit rounding sets the gain's sign, which must not leave a derivative rough.
+    return *select(gain > -(limits.eps ** (2 / 3)), (trial, bolder), (fit, warier)), gain
 
 
 def first_marquardt(fit: Fit) -> Array:

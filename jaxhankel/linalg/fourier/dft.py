@@ -11,6 +11,9 @@ from jaxhankel.linalg.lanewise import Kernel
 
 # A TPU's code for a transform grows with the data. This many points keep it busy.
 _POINTS_A_PASS, _MOST_PASSES = 2**18, 32
+# It splits a transform that is wider than its matrix unit into stages, which in a batch of
+# short signals take several times the code.
+_LONGEST_UNSTAGED, _STAGED_CODE = 128, 8
 
 
 def fft(x: Array, dimensions: int = 1) -> Array:
@@ -40,7 +43,8 @@ def _kernel(dimensions: int, inverse: bool) -> Kernel:
 def _in_passes(transform: Callable[[Array], tuple], dimensions: int, x: Array) -> tuple[Array]:
     """The transform as a loop over a few equal shares of the columns."""
     axis = x.ndim - dimensions - 1
-    most = min(x.size // _POINTS_A_PASS, _MOST_PASSES) if axis >= 0 else 0
+    code = x.size * (_STAGED_CODE if len(x) >= x.shape[-1] > _LONGEST_UNSTAGED else 1)
+    most = min(code // _POINTS_A_PASS, _MOST_PASSES) if axis >= 0 else 0
     passes = max((k for k in range(2, most + 1) if x.shape[axis] % k == 0), default=1)
     if passes == 1:
         return transform(x)
