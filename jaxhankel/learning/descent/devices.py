@@ -9,6 +9,7 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from jaxhankel.linalg.accelerators.platform import on_cpu
 from jaxhankel.support.hosts.exchange import together
 
 _AXIS = "problems"
@@ -19,8 +20,7 @@ def map_problems(function: Callable[[Any], Any], draws: Any) -> Any:
 
     def each(draws: Any) -> Any:
         # A CPU gains nothing from lanes, and one problem at a time bounds the memory.
-        on_cpu = jax.default_backend() == "cpu"
-        return lax.map(function, draws) if on_cpu else jax.vmap(function)(draws)
+        return lax.map(function, draws) if on_cpu() else jax.vmap(function)(draws)
 
     if jax.device_count() == 1:
         return each(draws)
