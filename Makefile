@@ -7,7 +7,7 @@ PYTEST := $(BIN)/pytest -q -n auto --maxprocesses 8 --dist loadfile --no-loadsco
 # The paper's operators, a solve, and the tests that compile little.
 QUICK := tests/test_promises.py tests/operators/test_hankel.py tests/loops/test_solve.py \
 	tests/signals tests/io tests/nmr/files tests/plot tests/solvers/test_protocol.py \
-	tests/reconstruction/background tests/trials/test_folder.py tests/learning/test_saving.py
+	tests/estimation/background tests/trials/test_folder.py tests/learning/test_saving.py
 
 .PHONY: demo quick test lint docs benchmark accelerators
 
