@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from jaxhankel.estimation.model import evidence
-from jaxhankel.estimation.model.atoms import unpaired
+from jaxhankel.estimation.model.atoms import cycles, unpaired
 from jaxhankel.estimation.model.covariance import fit_variance
 from jaxhankel.estimation.model.least_squares import evaluate
 from jaxhankel.estimation.model.observations import grid_points, rms
@@ -51,7 +51,7 @@ def _slow_cycle_error(outcome: Outcome, case: Case) -> np.ndarray:
     """
     fit, data = case.fit, case.data
     offsets = unpaired(fit.exponents, data) & ~fit.exponents.any(1)
-    slow = ~offsets & (case.cycles * np.ptp(data.times) / data.shape[0] < _SLOW)
+    slow = ~offsets & (cycles(fit.exponents, data) * np.ptp(data.times) / data.shape[0] < _SLOW)
     if not slow.any() or case.coloured or not evidence.significant(fit, data).all():
         return np.zeros(data.shape)
     if not offsets.any():

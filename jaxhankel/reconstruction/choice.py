@@ -9,6 +9,7 @@ from jaxhankel.estimation.background.colour import FEWEST_SAMPLES, may_have_memo
 from jaxhankel.estimation.bayes.posterior import in_doubt
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.atoms import cycles
 from jaxhankel.estimation.model.observations import observe
 from jaxhankel.estimation.pursuit.aliasing import alias_count
 from jaxhankel.estimation.pursuit.search import find_modes
@@ -35,7 +36,7 @@ def too_few(case: Case) -> bool:
     """A short series has neither an exact fit nor a tone that its samples can vouch for."""
     if case.rank or len(case.data.shape) > 1 or case.data.freedom >= FEWEST_SAMPLES:
         return False
-    has_tone = (case.cycles > 1 / 2).any()
+    has_tone = (cycles(case.fit.exponents, case.data) > 1 / 2).any()
     spare = evidence.spare_numbers(case.fit, case.data)
     return bool(spare < SPARE_IF_EXACT or not (case.exact or has_tone))
 

@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-from scipy import linalg
 
 from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
-from jaxhankel.estimation.model.atoms import basis_of, slopes_of, wrapped
+from jaxhankel.estimation.model.atoms import basis_of, cycles
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, rms
 
@@ -17,7 +16,6 @@ _CORRELATED = 2.5  # standard errors of the correlation of neighbouring residual
 _SLOW_PERIOD, _MOST_SLOW = 25, 2  # in samples; more modes this slow may be a wandering background
 _NEAR_A_WALK = 10.0  # the log evidence that a better background might gain on a random walk
 _STEPS_A_GAP = 4  # of the process, in the mean gap between uneven times
-_DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds nothing
 
 
 class Coloured:
@@ -84,14 +82,6 @@ def _spread(rows: np.ndarray, places: np.ndarray, length: int) -> np.ndarray:
     return series
 
 
-def fitted_terms(fit: Fit, data: Observations, carrier: float) -> np.ndarray:
-    """Independent rows on the process's grid that span an offset, the atoms and their slopes."""
-    ones = data.root_weights[:, None] * np.exp(1j * carrier * data.times[0])
-    rows = np.concatenate([ones, fit.atoms, slopes_of(fit.atoms, fit.exponents, data)], 1)
-    series = as_series(basis_of(rows, data.real), data, carrier)
-    return linalg.orth(series.values.T, _DEPENDENT).T
-
-
 def may_have_memory(fit: Fit, data: Observations) -> bool:
     """Whether a background is worth trying: a quick test, which modes in white noise fail."""
     if len(data.shape) > 1 or data.count < FEWEST_SAMPLES or evidence.is_exact(fit, data):
@@ -100,7 +90,7 @@ def may_have_memory(fit: Fit, data: Observations) -> bool:
         return True
     # In a short record the modes may have taken up the memory, and left a white residual. Then
     # some of them are doubtful, or several are slow, or a random walk does about as well.
-    slow = abs(wrapped(fit.exponents.imag)) < 2 * np.pi / _SLOW_PERIOD
+    slow = cycles(fit.exponents, data) < data.shape[0] / _SLOW_PERIOD
     if slow.sum() > _MOST_SLOW or not evidence.significant(fit, data).all():
         return True
     series = as_series(data.values, data)

@@ -24,9 +24,8 @@ _WALK = np.array([5.0])  # the angle of a memory of 11,000 samples
 _MODERATE_NOISE = -2.0
 _FRESH_ORDERS = (5, 14)  # the first to reach a cycle, and a year of months: tried from white too
 _SPREADS = (3.0, 1.0, 0.6)  # expected of the first angle, the second, and the others times √lag
-_FLAT = {"gtol": 0.05, "ftol": 1e-6}  # a slope in log evidence, for a standard error, that is none
-QUICK, SETTLED = 15, 40  # evaluations of the likelihood
-COLOUR_SURCHARGE = 2.0  # the log evidence that a background must gain over white noise
+# A fit ends at this slope in log evidence for a standard error, or after so many evaluations.
+_ENDS = {"gtol": 0.05, "ftol": 1e-6, "maxfun": 40}
 SHORT_MEMORY = Autoregression(np.ones(1), -1.0)  # of four samples: where a first fit starts
 
 
@@ -37,9 +36,9 @@ class Background(NamedTuple):
 
 
 def fit_background(
-    start: Autoregression, series: Measured, steps: int = SETTLED, terms: np.ndarray | None = None
+    start: Autoregression, series: Measured, terms: np.ndarray | None = None
 ) -> Background:
-    """The likeliest process of this order, from about `steps` evaluations at most.
+    """The likeliest process of this order.
 
     `terms` are rows that were fitted to the series, and so took some of its noise with them.
     """
@@ -62,29 +61,22 @@ def fit_background(
         return value + np.sum((process.angles / spreads) ** 2) / 2, gradient / units
 
     bounds = np.array([_ANGLE] * len(spreads) + [_LOG_NOISE]) * units[:, None]
-    point, least = _minimize(cost, np.append(*start) * units, bounds, steps)
+    point, least = _minimize(cost, np.append(*start) * units, bounds)
     process = process_at(point)
     price = np.log1p(count * (spreads / np.cosh(process.angles)) ** 2).sum() / 2
     return Background(process, (least + price) * series.counts.sum() / count, price)
-
-
-def fit_afresh(start: Autoregression, series: Measured, steps: int = SETTLED) -> Background:
-    """The same, and from a white process too if the start is mostly noise."""
-    starts = [start]
-    if start.log_noise > 0:
-        starts.append(Autoregression(np.zeros_like(start.angles), _MODERATE_NOISE))
-    return min((fit_background(each, series, steps) for each in starts), key=lambda fit: fit.cost)
 
 
 def fit_orders(series: Measured, first: Autoregression, orders: list[int]) -> list[Background]:
     """A background of each order, each from the last."""
     backgrounds: list[Background] = []
     for order in orders:
-        start = first if order <= len(first.angles) else backgrounds[-1].process
-        start = start.of_order(order)._replace(log_noise=max(start.log_noise, _MODERATE_NOISE))
-        backgrounds.append(
-            (fit_afresh if order in _FRESH_ORDERS else fit_background)(start, series)
-        )
+        last = first if order <= len(first.angles) else backgrounds[-1].process
+        starts = [last.of_order(order)._replace(log_noise=max(last.log_noise, _MODERATE_NOISE))]
+        if order in _FRESH_ORDERS and last.log_noise > 0:
+            starts.append(Autoregression(np.zeros(order), _MODERATE_NOISE))
+        fits = (fit_background(start, series) for start in starts)
+        backgrounds.append(min(fits, key=lambda fit: fit.cost))
     return backgrounds
 
 
@@ -96,16 +88,10 @@ def fit_random_walk(series: Measured) -> Background:
         value, gradient = restricted_cost(Autoregression(_WALK, point[0]), stretch)
         return value, gradient[1:]
 
-    point, least = _minimize(cost, np.zeros(1), np.array([_LOG_NOISE]), QUICK)
+    point, least = _minimize(cost, np.zeros(1), np.array([_LOG_NOISE]))
     return Background(
         Autoregression(_WALK, point[0]), least * series.counts.sum() / stretch.counts.sum()
     )
-
-
-def white_cost(series: Measured) -> float:
-    stretch = _densest_stretch(series)
-    value, _ = restricted_cost(Autoregression(np.zeros(1), _LOG_NOISE[1]), stretch)
-    return float(value * series.counts.sum() / stretch.counts.sum())
 
 
 def restricted_cost(
@@ -134,11 +120,9 @@ def _minimize(
     cost: Callable[[np.ndarray], tuple[float, np.ndarray]],
     start: np.ndarray,
     bounds: np.ndarray,
-    steps: int,
 ) -> tuple[np.ndarray, float]:
-    options = {"maxfun": steps, **_FLAT}
     found = optimize.minimize(
-        cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        cost, start, jac=True, method="L-BFGS-B", bounds=bounds, options=_ENDS
     )
     return found.x, found.fun
 

@@ -61,6 +61,12 @@ def wrapped(angles: Array) -> Array:
     return (angles + np.pi) % (2 * np.pi) - np.pi
 
 
+def cycles(exponents: Array, data: Observations) -> Array:
+    """How often each mode turns along the first axis."""
+    turns = exponents[:, 0].imag
+    return abs(wrapped(turns) if data.on_grid else turns) * data.shape[0] / (2 * np.pi)
+
+
 def basis_of(rows: Array, real: bool) -> Array:
     """Rows B with `unknowns_of(a) @ B` equal to `a @ rows`, or if `real` to its real part."""
     return rows.__array_namespace__().concatenate([rows.real, -rows.imag], -2) if real else rows

@@ -68,9 +68,10 @@ def description_length(fit: Fit, data: Observations) -> Array:
     xp, lone = fit.atoms.__array_namespace__(), unpaired(fit.exponents, data)
     fit = fit._replace(misfit=xp.maximum(fit.misfit, data.tolerance**2))
     variance, strength = noise_variance(fit, data), power(fit.amplitudes)
-    energy = strength * data.energy(fit.atoms)[:, None]
+    whitened = data.whitened(fit.atoms)
+    energy = strength * (fit.atoms.conj() * whitened).real.sum(-1)[:, None]
     if data.real:
-        squares = (fit.atoms * data.whitened(fit.atoms)).sum(-1)
+        squares = (fit.atoms * whitened).sum(-1)
         energy = (energy + (fit.amplitudes**2 * squares[:, None]).real) / 2
     ratio = (energy + strength).mean((0, 1)) / variance
     places = xp.where(lone, _UNPAIRED_PLACES, math.prod(data.shape)).astype(variance.dtype)

@@ -101,8 +101,9 @@ class Search:
         self._descend(self._climb(fit, patience, switch=self.damped is None), patience=2)
         return self._tidy()
 
-    def extend(self, start: Fit) -> Fit:
-        """Only add modes while they pay: the quick way to complete a fit that is nearly right."""
+    def regrow(self, fit: Fit, kept: np.ndarray | slice = slice(None)) -> Fit:
+        """Keep these of a fit's modes, and add more while they pay: quick, if it was near right."""
+        start = moves.refit(fit.exponents[kept], fit.damped, fit.misfit, self.data, moves.CAREFUL)
         self.offer(start)
         self._climb(start, patience=2)
         return self.best

@@ -7,7 +7,6 @@ import numpy as np
 from jaxhankel.estimation.holdout import Holdout, plan_holdout
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
-from jaxhankel.estimation.model.atoms import wrapped
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, grid_points
 
@@ -35,11 +34,6 @@ class Case(NamedTuple):
         whole = self.fit.residual.size == self.data.count  # or else a random part of the samples
         pairs = np.diff(self.data.times[-1]) == 1 if whole else slice(None)
         return evidence.correlation(self.fit, pairs) > _CORRELATED
-
-    @property
-    def cycles(self) -> np.ndarray:
-        """How often each mode turns along the first axis."""
-        return abs(wrapped(self.fit.exponents[:, 0].imag)) / (2 * np.pi) * self.data.shape[0]
 
     @property
     def outside(self) -> np.ndarray:

@@ -1,7 +1,6 @@
 """Lines on a background with memory."""
 
 from jaxhankel.estimation.background.kriging import krige
-from jaxhankel.estimation.model.evidence import description_length
 from jaxhankel.estimation.model.observations import rms
 from jaxhankel.reconstruction.candidates.case import Case
 from jaxhankel.reconstruction.result import Outcome
@@ -10,7 +9,7 @@ from jaxhankel.reconstruction.uncertainty import relative_miss
 
 def fill_by_kriging(case: Case) -> Outcome | None:
     """Declines if the background is white, or if modes in white noise do better."""
-    if not (kriged := krige(case.samples, case.rank, description_length(case.fit, case.data))):
+    if not (kriged := krige(case.fit, case.data, case.rank)):
         return None
     mean, errors, noise, rank = kriged
     gaps = ~case.samples.seen

@@ -54,5 +54,6 @@ def _refit_on(kept: np.ndarray, case: Case) -> Fit:
     if len(kept) > fitted:  # the fit itself used only some of very many samples
         kept = kept[np.linspace(0, len(kept) - 1, fitted).astype(int)]
     rest, sure = subset(case.data, kept), evidence.significant(fit, case.data)
-    trial = moves.refit(fit.exponents[sure], fit.damped, fit.misfit, rest, moves.CAREFUL)
-    return trial if sure.all() else Search(rest, case.rank, bool(fit.damped)).extend(trial)
+    if sure.all():
+        return moves.polish(fit, rest, moves.CAREFUL)
+    return Search(rest, case.rank, bool(fit.damped)).regrow(fit, sure)

@@ -1,0 +1,108 @@
+"""Fit modes and a background in turn, since each can pass for the other."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from jaxhankel.estimation.background import likelihood
+from jaxhankel.estimation.background.colour import Coloured, as_series
+from jaxhankel.estimation.model import atoms as atom
+from jaxhankel.estimation.model import evidence
+from jaxhankel.estimation.model.least_squares import Fit
+from jaxhankel.estimation.model.observations import Observations
+from jaxhankel.estimation.pursuit import moves
+from jaxhankel.estimation.pursuit.search import Search
+
+_ORDERS, _SAMPLES_AN_ORDER = (1, 2, 3, 5), 8  # of the background; a higher one would take up lines
+_ROUNDS, _SETTLED = 4, 1 / 8  # they end once the number of modes changes by this share at most
+_FEW = 7  # exponentials, an offset and three tones, sought against a first and crude background
+_FEWEST_CYCLES = 1.5  # a slower tone must be found against a background that was fitted without it
+_MOST_WORK = 2e7  # samples × signals × modes², past which the modes are not sought again
+# In log evidence: what a background must gain over white noise; and what a start must gain for each
+# mode, since a background that is fitted after a mode is too low at its frequency.
+_SURCHARGE, _FOR_A_MODE = 2.0, 3.0
+_SAMPLES_A_MODE = 12  # with fewer, too little is left to tell the noise at the modes' frequencies
+_DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds nothing
+
+
+class Joint(NamedTuple):
+    """Modes, and their samples in the colour of a background."""
+
+    fit: Fit
+    data: Observations
+    colour: Coloured
+    price: float  # of stating that background, in log evidence
+
+    @property
+    def length(self) -> float:
+        return evidence.description_length(self.fit, self.data) + self.price
+
+
+def modes_in_colour(white: Fit, data: Observations, rank: int | None, damped: bool | None) -> Joint:
+    """Go on from the best of three starts: an offset, a few tones, or a white fit's clear modes."""
+    # The lowest order lets the strongest tones stand out, where a higher one would take them up.
+    crude = with_background(moves.empty_fit(data), data, _ORDERS[:1])
+    few = Search(crude.data, min(rank or _FEW, _FEW), False).regrow(crude.fit)
+    starts = [moves.refit(np.zeros((1, 1)), False, 1.0, data)]
+    order = np.argsort(-evidence.usefulness(white, data))
+    allowed = evidence.multiplicities(white, data)[order].cumsum() <= (rank or np.inf)
+    clear = white.exponents[order[allowed & evidence.significant(white, data)[order]]]
+    for exponents, decays in (few.exponents, False), (clear, white.damped and damped is None):
+        cycles = atom.cycles(exponents, data)
+        if (kept := exponents[(cycles == 0) | (cycles > _FEWEST_CYCLES)]).any():
+            starts.append(moves.refit(kept, decays, white.misfit, data, 0))
+    joints = (with_background(fit, data) for fit in starts)
+    best = min(joints, key=lambda joint: joint.length + _FOR_A_MODE * len(joint.fit.exponents))
+    for _ in range(_ROUNDS):
+        if not is_affordable(best.fit, data):
+            break
+        search, count = Search(best.data, rank, damped), len(best.fit.exponents)
+        fit = search.regrow(best.fit, evidence.significant(best.fit, best.data))
+        if abs(len(fit.exponents) - count) <= _SETTLED * count:
+            return best._replace(fit=fit)
+        best = with_background(fit, data)
+    return best
+
+
+def is_affordable(fit: Fit, data: Observations) -> bool:
+    return data.values.size * len(fit.exponents) ** 2 <= _MOST_WORK
+
+
+def with_background(fit: Fit, data: Observations, orders: tuple[int, ...] = _ORDERS) -> Joint:
+    """These modes in the likeliest colour of their residual."""
+    carriers, allowed = {0.0: 0.0}, [p for p in orders if p * _SAMPLES_AN_ORDER <= data.count]
+    if not data.real:  # complex noise may gather about any frequency
+        lags = np.diff(data.times[0])
+        near = (lags > 0) & (lags <= np.median(lags))
+        if turn := (fit.residual[..., 1:] * fit.residual[..., :-1].conj())[..., near].sum():
+            carriers.setdefault(np.angle(turn) / lags[near].mean(), math.log(data.count) / 2)
+    options = [
+        (background.cost + extra, background.price + extra, background.process, carrier)
+        for carrier, extra in carriers.items()
+        for background in likelihood.fit_orders(
+            as_series(fit.residual, data, carrier), likelihood.SHORT_MEMORY, allowed
+        )
+    ]
+    _, price, process, carrier = min(options, key=lambda option: option[0])
+    data = data._replace(colour=(colour := Coloured(process, data, carrier)))
+    return Joint(moves.polish(fit, data, 0), data, colour, price + _SURCHARGE)
+
+
+def with_noise_at_the_modes(joint: Joint) -> tuple[Fit, Observations]:
+    """Allow for the noise that modes take at their own frequencies, where it sets their errors."""
+    fit, data, colour, _ = joint
+    if len(fit.exponents) * _SAMPLES_A_MODE <= data.count:
+        offset = data.root_weights[:, None] * np.exp(1j * colour.carrier * data.times[0])
+        rows = np.concatenate(
+            [offset, fit.atoms, atom.slopes_of(fit.atoms, fit.exponents, data)], 1
+        )
+        terms = as_series(atom.basis_of(rows, data.real), data, colour.carrier).values
+        series, terms = (
+            as_series(fit.residual, data, colour.carrier),
+            linalg.orth(terms.T, _DEPENDENT),
+        )
+        process = likelihood.fit_background(colour.process, series, terms.T).process
+        data = data._replace(colour=Coloured(process, data, colour.carrier))
+    return moves.polish(fit, data, 0), data
