@@ -35,7 +35,8 @@ def pytest_collection_modifyitems(items):
     """Long files first and short ones last, so that the workers finish together."""
 
     def turn(item):
-        return item.path.stem not in LONGEST, item.path.relative_to(ROOT).parts[1] in SHORTEST
+        short = any(item.path.is_relative_to(ROOT / "tests" / name) for name in SHORTEST)
+        return item.path.stem not in LONGEST, short
 
     items.sort(key=turn)
 

@@ -55,7 +55,7 @@ def unresolved_modes(fit: Fit, data: Observations, probabilities: np.ndarray) ->
             "Large modes cancel one another, so each alone means little. They may stand for a "
             "trend, or for a ringdown that starts late (cut off what comes before it)."
         ]
-    phases = standard_errors(fit, data, math.sqrt(evidence.noise_variance(fit, data)))[3]
+    *_, phases = standard_errors(fit, data, math.sqrt(evidence.noise_variance(fit, data)))
     if ((phases.min(0) > 1) & (probabilities > 1 / 2)).any():
         return [
             "Some modes overlap so far that their amplitudes are not determined. They may stand "
@@ -86,7 +86,7 @@ def _resonance(data: Observations) -> complex | None:
     if not isinstance(colour := data.colour, Coloured):
         return None
     poles = np.log(np.roots(colour.process.filter()[0]) + 0j)
-    typical = np.median(colour.process.spectrum(np.linspace(0, 1 / 2, 100)))
+    typical = np.median(colour.process.spectrum(np.linspace(0, 1 / 2)))
     tall = colour.process.spectrum(poles.imag / (2 * np.pi)) > _RESONANT_PEAK * typical
     poles = poles / colour.step + 1j * colour.carrier
     turning = (poles.imag > 0) & (poles.imag < np.pi / colour.step) if data.real else True

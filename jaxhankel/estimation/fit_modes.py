@@ -28,6 +28,8 @@ from jaxhankel.support.settings import own_settings
 
 _RANK_CUTOFF = 0.8  # singular values under this power of eps are the signal's rounding
 _TURNS = 40  # of an iteration, which then parts singular values a tenth apart to under 1e-3
+# Gives the axes weights with no simple ratio, so that modes that differ on any differ in their sum.
+_MIXING = 1j - 0.3
 
 
 class FittedModes(Pytree):
@@ -188,8 +190,7 @@ def _esprit(signals: Array, rank: int) -> tuple[Array, Array]:
         images.append(products[:, rank:])
     shifts = solve_positive(jnp.stack(normals), jnp.stack(images))
 
-    # Weights with no simple ratio, so that modes which differ on any axis differ in the mixture.
-    weights = np.exp((1j - 0.3) * np.arange(len(shifts))).astype(signals.dtype)
+    weights = np.exp(_MIXING * np.arange(len(shifts))).astype(signals.dtype)
     turn = schur_basis((weights[:, None, None] * shifts).sum(0))
     poles = (turn.conj() * (shifts @ turn)).sum(1)
     moves = active & (np.array(signals.shape[1:])[:, None] > 1)

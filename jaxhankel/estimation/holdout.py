@@ -10,12 +10,15 @@ from jaxhankel.estimation.measured import Measured
 
 _SHARE = 0.1  # of the samples, in one fold
 _ENOUGH = 400  # held-out points, past which more folds add little
-_EARLY = 2  # of the first points, in each fold
-_NEARBY = 16  # or an eighth of the axis: the points over which a schedule's density is taken
+# So many of the first points are in each fold, up to this share of it. Even one with no gap beside
+# it has these odds of one.
+_EARLY, _EARLY_SHARE, _EARLY_ODDS = 2, 0.25, 0.01
+_NEARBY, _NEARBY_SHARE = 16, 1 / 8  # the points, or share of an axis, that give a density
 _UNIFORM, _LEAST_ODDS = 0.1, 1e-3  # keep the odds of a gap finite, and above zero
 # A long gap is past this many points, and past four times the longest that chance would leave.
 _LONG_GAP, _PAST_CHANCE = 8, 4
-_FARTHEST_COPY = 6  # of a gap, in its own lengths
+# In a gap's own lengths: its farthest copy, and the step between the copies of one at an end.
+_FARTHEST_COPY, _STEP_AT_AN_END = 6, 0.25
 
 
 class Holdout(NamedTuple):
@@ -45,10 +48,10 @@ def plan_holdout(seen: np.ndarray, most_folds: int, rng: np.random.Generator) ->
     # are all held out in turn. The very first is not, since no gap then needs extrapolating to.
     importance = _importance(seen)
     eligible = np.flatnonzero(places > 0)
-    early = eligible[: count * min(_EARLY, size // 4) * (seen.ndim == 1)]
+    early = eligible[: count * min(_EARLY, int(_EARLY_SHARE * size)) * (seen.ndim == 1)]
     if len(early) and not seen.all():
         importance[early] = (np.diff(places, prepend=-1)[early] + np.diff(places)[early]) / 2 - 1
-        importance[early] += 10 * _LEAST_ODDS
+        importance[early] += _EARLY_ODDS
     others = eligible[len(early) :]
     drawn = rng.permutation(others)[: count * size - len(early)]
     shares = importance.copy()
@@ -62,7 +65,7 @@ def _importance(seen: np.ndarray) -> np.ndarray:
     """The odds that a point near each sample is missing: schedules are seldom uniform."""
     density = seen.astype(np.float32)
     for axis, length in enumerate(seen.shape):
-        density = uniform_filter1d(density, max(length // 8, _NEARBY), axis)
+        density = uniform_filter1d(density, max(int(_NEARBY_SHARE * length), _NEARBY), axis)
     density = (1 - _UNIFORM) * density[seen].astype(float) + _UNIFORM * seen.mean()
     return np.maximum(1 - density, _LEAST_ODDS) / density
 
@@ -84,7 +87,7 @@ def _blocks(seen: np.ndarray, most: int, count: int) -> list[np.ndarray]:
     for distance in range(1, _FARTHEST_COPY + 1):
         # Leave samples between a gap and its copy, except at an end, where both extrapolate.
         at_end = (starts == 0) | (starts + lengths == len(seen))
-        clear = np.where(at_end, (distance - 1) / 4, distance - 0.5) * widths
+        clear = np.where(at_end, (distance - 1) * _STEP_AT_AN_END, distance - 1 / 2) * widths
         for firsts in (starts - clear - widths, starts + lengths + clear):
             fold = np.concatenate(
                 [np.arange(w) + int(f) for f, w in zip(firsts, widths, strict=True)]

@@ -27,6 +27,7 @@ from jaxhankel.support.control import fori_loop, while_loop
 from jaxhankel.support.rules import with_rule
 
 _MOST_STEPS = 100
+_ROUNDING = 4  # of an inner product, in units of eps
 # The Levenberg-Marquardt parameter grows by this when a step fails, and shrinks when one succeeds.
 _MARQUARDT_FACTOR = 8.0
 # A step heeds the most of the residual's terms that leave it convex, from Newton to Gauss-Newton.
@@ -113,7 +114,7 @@ def _expand(exponents: Array, frame: Frame, signals: Array) -> _Expansion:
 def _solve(matrix: Array, marquardt: Array | float, scales: Array, pull: Array) -> Array:
     """A spare mode, or an axis of one point, has no scale and nothing to move."""
     units = lax.rsqrt(jnp.where(scales > 0, scales, 1))
-    ridge = jnp.diag(marquardt + 4 * epsilon(scales) + (scales == 0))
+    ridge = jnp.diag(marquardt + _ROUNDING * epsilon(scales) + (scales == 0))
     scaled = units[:, None] * matrix * units + ridge
     return units * solve_positive(scaled, (units * pull)[:, None])[:, 0]
 
@@ -127,7 +128,7 @@ def refine(start: Array, frame: Frame, signals: Array) -> tuple[Array, Array]:
     """The exponents where the misfit stops falling, and 1.0 if that was reached or else 0.0."""
     shape, eps = signals.shape[1:], epsilon(signals)
     # Phases are rounded in proportion to the time, and this much of the misfit is only that.
-    floor = (2 * eps * (sum(shape) + 8)) ** 2 * power(signals).sum()
+    floor = (2 * eps * (sum(shape) + 2 * _ROUNDING)) ** 2 * power(signals).sum()
 
     def step(carry: tuple[_Expansion, Array, Array, Array]) -> tuple:
         here, marquardt, _, steps = carry

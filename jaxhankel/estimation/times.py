@@ -42,7 +42,7 @@ def _unit(times: np.ndarray) -> float:
     """The step of a grid that these rising times are close to, or else a fine one."""
     gaps, span = np.diff(times), np.ptp(times)
     finest = span / min(_SPARSEST * len(times), _LONGEST // 2)
-    for gap in np.median(gaps), np.median(gaps[gaps < 1.5 * gaps.min()]):
+    for gap in np.median(gaps), np.median(gaps[np.rint(gaps / gaps.min()) == 1]):
         places = np.append(0, np.rint(gaps / gap).cumsum())
         step = span / places[-1]
         if step >= finest and np.ptp(times / step - places) < 2 * _JITTER:

@@ -11,10 +11,11 @@ from jaxhankel.estimation.measured import Measured
 
 Box = tuple[slice, ...]
 
-_EXTRA_WINDOWS = 64  # or a quarter of those that lie halfway, if that is more
+_EXTRA_WINDOWS, _EXTRA_SHARE = 64, 0.25  # or this share of those that lie halfway, if it is more
 _TILE_HOP, _TILE_SHRINK = 0.7, 0.8  # a tile's step, and its trial sizes, as shares of its length
 _INDEPENDENT = 0.01  # the share of a signal that is never taken to follow its neighbours
-_QUIET_SIGNALS = 8  # the fewest that tell the noise; there must be as many that are louder
+# The share of the signals that tells the noise, and the fewest; as many again must be louder.
+_QUIET_SHARE, _QUIET_SIGNALS = 0.25, 8
 # A periodogram of noise has twice its squared mean as its mean square; lines raise that.
 _PEAKEDNESS = 2.15
 
@@ -44,9 +45,8 @@ def cover_with_windows(samples: Measured, neighbors: int) -> list[Box]:
 
     cover = spaced(2 * neighbors)
     between = sorted(set(spaced(neighbors)) - set(cover), key=weakness)
-    return list(
-        map(box, sorted(cover + between[: max(_EXTRA_WINDOWS, len(between) // 4)], key=weakness))
-    )
+    extra = between[: max(_EXTRA_WINDOWS, int(_EXTRA_SHARE * len(between)))]
+    return list(map(box, sorted(cover + extra, key=weakness)))
 
 
 def cover_with_tiles(samples: Measured, most: int) -> list[Box]:
@@ -75,7 +75,7 @@ def taper(*lengths: int) -> np.ndarray:
 
 def likeness(blocks: Iterable[np.ndarray]) -> np.ndarray:
     """The mean correlation between the signals of some windows, each of samples by signals."""
-    units = (block / np.maximum(np.linalg.norm(block, axis=0), 1e-300) for block in blocks)
+    units = (block / (np.linalg.norm(block, axis=0) + np.finfo(float).tiny) for block in blocks)
     mean = np.mean([unit.conj().T @ unit for unit in units], 0)
     return (1 - _INDEPENDENT) * mean + _INDEPENDENT * np.eye(len(mean))
 
@@ -87,7 +87,7 @@ def quiet_noise(samples: Measured) -> float:
     live = np.flatnonzero(powers)
     if len(live) < 2 * _QUIET_SIGNALS:
         return 0.0
-    quiet = live[np.argsort(powers[live])][: max(len(live) // 4, _QUIET_SIGNALS)]
+    quiet = live[np.argsort(powers[live])][: max(int(_QUIET_SHARE * len(live)), _QUIET_SIGNALS)]
     spectra = np.abs(np.fft.fftn(each.values[quiet], axes=grid)) ** 2
     peakedness = np.median((spectra**2).mean(grid) / spectra.mean(grid) ** 2)
     return float(powers[quiet].max()) if peakedness < _PEAKEDNESS else 0.0

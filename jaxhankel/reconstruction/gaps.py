@@ -11,6 +11,9 @@ from jaxhankel.estimation.measured import Measured
 
 MaxGap = int | str | datetime.timedelta | np.timedelta64
 
+# Months, and days over a clock change, vary in length. At this quantile 90 days are 3 months.
+_SHORTISH = 0.25
+
 
 def gap_limit(max_gap: MaxGap, times: Any = None) -> int:
     """The longest gap to fill, in samples. A duration needs the `times` of the whole grid.
@@ -62,7 +65,5 @@ def _steps_in(duration: Any, times: Any) -> int:
             f"`max_gap` is the duration {duration!r}, but the data has no dates or durations for "
             "times; give a number of samples"
         )
-    index = index.sort_values()
-    steps = (index[1:] - index[:-1]).sort_values()
-    # Months, and days over a clock change, vary in length. A shortish one makes 90 days 3 months.
-    return int(span // steps[len(steps) // 4]) if len(steps) else 0
+    steps = index.sort_values().diff()[1:].sort_values()
+    return int(span // steps[int(_SHORTISH * len(steps))]) if len(steps) else 0

@@ -11,9 +11,14 @@ from jaxhankel.support.blas import single_threaded_blas
 _MOST_THREADS = 8  # more would only queue for the interpreter
 
 
+def cores() -> int:
+    """How many this process may use, which on a cluster is often fewer than the machine has."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def in_threads(function: Callable[[Any], Any], jobs: Iterable[Any]) -> Iterator[Any]:
     """`map`, with only a few results held at once. The first job, which may compile, runs alone."""
-    threads = min(_MOST_THREADS, os.cpu_count() or 1)
+    threads = min(_MOST_THREADS, cores())
     pool = ThreadPoolExecutor(threads)
     waiting: collections.deque[Future[Any]] = collections.deque()
     try:

@@ -45,14 +45,18 @@ def modes_in_colour(white: Fit, data: Observations, rank: int | None, damped: bo
     # The lowest order lets the strongest tones stand out, where a higher one would take them up.
     crude = with_background(moves.empty_fit(data), data, _ORDERS[:1])
     few = Search(crude.data, min(rank or _FEW, _FEW), False).regrow(crude.fit)
-    starts = [moves.refit(np.zeros((1, 1)), False, 1.0, data)]
     order = np.argsort(-evidence.usefulness(white, data))
     allowed = evidence.multiplicities(white, data)[order].cumsum() <= (rank or np.inf)
     clear = white.exponents[order[allowed & evidence.significant(white, data)[order]]]
-    for exponents, decays in (few.exponents, False), (clear, white.damped and damped is None):
+    starts, decays = (
+        [moves.refit(np.zeros((1, 1)), False, 1.0, data)],
+        white.damped and damped is None,
+    )
+    # Even that order can take up one tone, which is then the strongest of all.
+    for exponents in few.exponents if few.exponents.any() else clear[:1], clear:
         cycles = atom.cycles(exponents, data)
         if (kept := exponents[(cycles == 0) | (cycles > _FEWEST_CYCLES)]).any():
-            starts.append(moves.refit(kept, decays, white.misfit, data, 0))
+            starts.append(moves.refit(kept, decays and kept.real.any(), white.misfit, data, 0))
     joints = (with_background(fit, data) for fit in starts)
     best = min(joints, key=lambda joint: joint.length + _FOR_A_MODE * len(joint.fit.exponents))
     for _ in range(_ROUNDS):

@@ -36,7 +36,7 @@ class Autoregression(NamedTuple):
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
         """The power of process and noise at these frequencies, in cycles a step."""
         response = np.polyval(self.filter()[0], np.exp(2j * np.pi * frequencies))
-        return 1 / (abs(response) ** 2 + 1e-30) + np.exp(self.log_noise)
+        return 1 / (abs(response) ** 2 + np.finfo(float).eps ** 2) + np.exp(self.log_noise)
 
 
 class Smoother:

@@ -7,7 +7,7 @@ import numpy as np
 from jaxhankel.estimation.background.autoregression import Autoregression, Smoother
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model import evidence
-from jaxhankel.estimation.model.atoms import basis_of, cycles
+from jaxhankel.estimation.model.atoms import basis_of, cycles, wrapped
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, rms
 
@@ -15,6 +15,7 @@ FEWEST_SAMPLES = 16
 _CORRELATED = 2.5  # standard errors of the correlation of neighbouring residuals
 _SLOW_PERIOD, _MOST_SLOW = 25, 2  # in samples; more modes this slow may be a wandering background
 _NEAR_A_WALK = 10.0  # the log evidence that a better background might gain on a random walk
+_LEAST_SHARE = 1e-12  # of the white precision, which rounding must not take to zero
 _STEPS_A_GAP = 4  # of the process, in the mean gap between uneven times
 
 
@@ -44,7 +45,9 @@ class Coloured:
         """The diagonal of K⁻¹, as (g, 1, m)."""
         trust = math.exp(-self.process.log_noise)
         variances = np.stack([each.covariances()[:1, self._places] for each in self.smoothers])
-        return np.maximum(1 - trust * self._roots**2 * variances, 1e-12) * (trust * self.scale)
+        return np.maximum(1 - trust * self._roots**2 * variances, _LEAST_SHARE) * (
+            trust * self.scale
+        )
 
     def _solve(self, rows: np.ndarray) -> np.ndarray:
         trust = math.exp(-self.process.log_noise)
@@ -53,8 +56,8 @@ class Coloured:
         return (rows - self._roots * smooth[..., self._places]) * (trust * self.scale)
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        apart = abs((frequencies - self.carrier / (2 * np.pi) + 0.5) % 1 - 0.5)
-        return self.process.spectrum(np.minimum(apart * self.step, 0.5)) / self.scale
+        apart = abs(wrapped(2 * np.pi * frequencies - self.carrier)) / (2 * np.pi)
+        return self.process.spectrum(np.minimum(apart * self.step, 1 / 2)) / self.scale
 
 
 def as_series(rows: np.ndarray, data: Observations, carrier: float = 0.0) -> Measured:

@@ -54,7 +54,9 @@ def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
     rest = as_series(data.values - (parts @ terms)[data.times[0]] * data.root_weights, data)
 
     orders = [p for p in _ORDERS if p <= min(data.count / _SAMPLES_AN_ORDER, rows)]
-    backgrounds = [*likelihood.fit_orders(rest, first, orders), likelihood.fit_random_walk(rest)]
+    trend = terms[[0, len(terms) // 4]]  # which a background would otherwise take up, and hide
+    backgrounds = likelihood.fit_orders(rest, first, orders, trend)
+    backgrounds.append(likelihood.fit_random_walk(rest, trend))
     costs = np.array([each.cost for each in backgrounds])
     if lead + costs[orders.index(len(first.angles))] - costs.min() < 0:
         return None

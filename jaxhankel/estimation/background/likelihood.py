@@ -14,8 +14,11 @@ from jaxhankel.estimation.background.autoregression import Autoregression, Smoot
 from jaxhankel.estimation.measured import Measured
 from jaxhankel.estimation.model.arrays import inverse_root
 
+# Independent rows that are fitted to a series, and take some of its noise. None is an offset.
+Terms = np.ndarray | None
+
 # Few numbers are fitted, so a stretch this long tells them as well as a longer one would.
-_LONGEST = 2**15
+_LONGEST, _SPARSEST = 2**15, 1 / 32  # with a lower density, though, every sample is needed
 _ANGLE = (-6.0, 6.0)
 # Less noise than this is none, and would only cost digits.
 _LOG_NOISE = (-7.0, 9.0)
@@ -24,6 +27,7 @@ _WALK = np.array([5.0])  # the angle of a memory of 11,000 samples
 _MODERATE_NOISE = -2.0
 _FRESH_ORDERS = (5, 14)  # the first to reach a cycle, and a year of months: tried from white too
 _SPREADS = (3.0, 1.0, 0.6)  # expected of the first angle, the second, and the others times √lag
+_CURVATURE, _FAILED = 4.0, 10.0  # the least that the cost has; a cost a sample that no fit has
 # A fit ends at this slope in log evidence for a standard error, or after so many evaluations.
 _ENDS = {"gtol": 0.05, "ftol": 1e-6, "maxfun": 40}
 SHORT_MEMORY = Autoregression(np.ones(1), -1.0)  # of four samples: where a first fit starts
@@ -35,18 +39,12 @@ class Background(NamedTuple):
     price: float = 0.0  # the part of the cost that is for stating the process
 
 
-def fit_background(
-    start: Autoregression, series: Measured, terms: np.ndarray | None = None
-) -> Background:
-    """The likeliest process of this order.
-
-    `terms` are rows that were fitted to the series, and so took some of its noise with them.
-    """
-    stretch, spreads = _densest_stretch(series), _prior_spreads(len(start.angles))
-    terms = terms if stretch is series else None
+def fit_background(start: Autoregression, series: Measured, terms: Terms = None) -> Background:
+    """The likeliest process of this order."""
+    (stretch, terms), spreads = _densest_stretch(series, terms), _prior_spreads(len(start.angles))
     count = int(stretch.counts.sum())
     # In these units the cost curves about equally in every direction.
-    units = np.append(np.sqrt(count / np.cosh(start.angles) ** 2 + spreads**-2 + 4), 2)
+    units = np.sqrt(np.append(count / np.cosh(start.angles) ** 2 + spreads**-2, 0) + _CURVATURE)
 
     def process_at(point: np.ndarray) -> Autoregression:
         return Autoregression(point[:-1] / units[:-1], point[-1] / units[-1])
@@ -56,7 +54,7 @@ def fit_background(
         try:
             value, gradient = restricted_cost(process, stretch, terms)
         except linalg.LinAlgError:  # so near a repeated unit root that rounding takes over
-            return 10.0 * count, np.zeros_like(point)
+            return _FAILED * count, np.zeros_like(point)
         gradient[:-1] += process.angles / spreads**2
         return value + np.sum((process.angles / spreads) ** 2) / 2, gradient / units
 
@@ -67,7 +65,9 @@ def fit_background(
     return Background(process, (least + price) * series.counts.sum() / count, price)
 
 
-def fit_orders(series: Measured, first: Autoregression, orders: list[int]) -> list[Background]:
+def fit_orders(
+    series: Measured, first: Autoregression, orders: list[int], terms: Terms = None
+) -> list[Background]:
     """A background of each order, each from the last."""
     backgrounds: list[Background] = []
     for order in orders:
@@ -75,17 +75,17 @@ def fit_orders(series: Measured, first: Autoregression, orders: list[int]) -> li
         starts = [last.of_order(order)._replace(log_noise=max(last.log_noise, _MODERATE_NOISE))]
         if order in _FRESH_ORDERS and last.log_noise > 0:
             starts.append(Autoregression(np.zeros(order), _MODERATE_NOISE))
-        fits = (fit_background(start, series) for start in starts)
+        fits = (fit_background(start, series, terms) for start in starts)
         backgrounds.append(min(fits, key=lambda fit: fit.cost))
     return backgrounds
 
 
-def fit_random_walk(series: Measured) -> Background:
+def fit_random_walk(series: Measured, terms: Terms) -> Background:
     """A random walk in noise. A short record cannot rule one out, yet seldom makes it likeliest."""
-    stretch = _densest_stretch(series)
+    stretch, terms = _densest_stretch(series, terms)
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = restricted_cost(Autoregression(_WALK, point[0]), stretch)
+        value, gradient = restricted_cost(Autoregression(_WALK, point[0]), stretch, terms)
         return value, gradient[1:]
 
     point, least = _minimize(cost, np.zeros(1), np.array([_LOG_NOISE]))
@@ -95,12 +95,9 @@ def fit_random_walk(series: Measured) -> Background:
 
 
 def restricted_cost(
-    process: Autoregression, series: Measured, terms: np.ndarray | None = None
+    process: Autoregression, series: Measured, terms: Terms = None
 ) -> tuple[float, np.ndarray]:
-    """Minus the log likelihood at the best scale and over all multiples of terms, and its gradient.
-
-    The terms must be independent, and are by default an offset.
-    """
+    """Minus the log likelihood, at the best scale and over all multiples of terms; its slopes."""
     smoother = Smoother(process, series.weights[0])
     terms = np.ones((1, *series.shape)) if terms is None else terms
     duals = smoother.solve(terms)
@@ -108,7 +105,9 @@ def restricted_cost(
     terms, duals = root @ terms, root @ duals
     residuals = series.values - series.values @ duals.T @ terms
     spare, copies = smoother.count - len(terms), len(residuals)
-    variance = max(np.vdot(residuals, smoother.solve(residuals)) / spare / copies, 1e-30)
+    variance = max(
+        np.vdot(residuals, smoother.solve(residuals)) / spare / copies, np.finfo(float).eps ** 2
+    )
     value = (
         spare * math.log(variance) + smoother.log_determinant() - 2 * np.log(root.diagonal()).sum()
     )
@@ -129,14 +128,13 @@ def _minimize(
 
 def _prior_spreads(order: int) -> np.ndarray:
     """How large each angle is expected to be: distant lags seldom add much."""
-    return np.concatenate([_SPREADS[:2], _SPREADS[2] / np.sqrt(np.arange(3, order + 1))])[:order]
+    return np.concatenate([_SPREADS[:2], _SPREADS[2] / np.sqrt(np.arange(2, order) + 1)])[:order]
 
 
-def _densest_stretch(series: Measured) -> Measured:
+def _densest_stretch(series: Measured, terms: Terms) -> tuple[Measured, Terms]:
     if series.shape[0] <= _LONGEST:
-        return series
+        return series, terms
     totals = np.append(0, series.seen[0].cumsum())
     first = (totals[_LONGEST:] - totals[:-_LONGEST]).argmax()
     stretch = series[:, first : first + _LONGEST]
-    # Very sparse samples are all needed.
-    return stretch if stretch.counts[0] >= _LONGEST / 32 else series
+    return (stretch, None) if stretch.counts[0] >= _SPARSEST * _LONGEST else (series, terms)

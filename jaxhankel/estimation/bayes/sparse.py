@@ -31,7 +31,12 @@ _PRIOR_WORTH = 30.0  # how many modes the prior guess at B is worth, and how man
 _DAMPING_PULL, _PHASE_PULL = 0.25, 0.1
 _BAND = 1 / 15  # how far lines cluster, in cycles a sample
 _EMPTY_BAND = 0.05  # the use that a band with no line is credited with, over a typical line's
-_LEAST_POWER = 1e-30
+_LEAST_POWER, _LEAST_SPARE = 1e-30, 1e-3  # keep a power, and the samples left over, above zero
+# In units of eps: the rounding of a transform, of K over its trace, and what lets N be factored.
+_ROUNDING, _TRACE_ROUNDING, _LEAST_NOISE = 10, 4, 1e3
+# Several modes of the dictionary may make up one line. It determines this much of an amplitude
+# within a bin of the plain grid, which is about three deviations of a Gaussian.
+_A_LINE, _BIN_DEVIATION = 0.5, OVERSAMPLING / 3
 # A faint channel is mostly noise, and at full size would raise the noise that independent channels
 # share. So each one's variance counts this share of the strongest's too.
 _LEAST_SCALE = 0.1
@@ -101,7 +106,7 @@ def learn_modes(panels: Sequence[Panel], tuning: Tuning | None = None) -> list[L
         each = zip(panels, rows, state.posteriors, strict=True)
         posteriors = [_condition(*one, state.powers) for one in each]
         shown, expected = sum(p.shown for p in posteriors), sum(p.expected for p in posteriors)
-        expected = xp.maximum(expected, 10 * eps * xp.max(expected))
+        expected = xp.maximum(expected, _ROUNDING * eps * xp.max(expected))
         freedom = xp.concatenate([p.freedom for p in posteriors])
         determined = freedom.max() / parts
         # Noise alone shows the expected power at every third frequency. The bar rises with the
@@ -182,10 +187,10 @@ def _condition(panel: Panel, rows: Array, last: _Posterior, powers: Array) -> _P
         len(gains) / 2 / (likeness.trace().real + _LEAST_POWER)
     )
     count = modes.rows_a_sample * (modes.root_weights > 0).sum(dtype=powers.dtype)
-    spare = xp.maximum(count - freedom, 1e-3)
+    spare = xp.maximum(count - freedom, _LEAST_SPARE)
     residual = duals / xp.sqrt(spare) @ unmixing
     noise = (residual.conj().mT @ residual).mean(0)
-    independent = xp.diag(noise.diagonal().real + 1e3 * eps)
+    independent = xp.diag(noise.diagonal().real + _LEAST_NOISE * eps)
 
     def blend(estimate: Array, rows: Array, guess: Array) -> Array:
         worth = _PRIOR_WORTH * modes.rows_a_sample
@@ -212,7 +217,7 @@ def _solve(kernel: Array, gains: Array, mixed: Array) -> tuple[Array, Array, Arr
             inverse = invert(lower, lower=True)[0]
             return duals, gains * inverse, np.maximum([len(kernel) - inverse.trace().real], eps)
     elif len(gains) == 1:
-        rounding = 4 * eps * gains * kernel.trace().real
+        rounding = _TRACE_ROUNDING * eps * gains * kernel.trace().real
         root = arrays.inverse_root(
             gains * kernel + (1 + rounding) * xp.eye(len(kernel), dtype=gains.dtype)
         )
@@ -242,11 +247,9 @@ def _learned(panel: Panel, posterior: _Posterior, scales: Array, powers: Array) 
     modes, freedom = panel.dictionary, posterior.freedom
     duals = posterior.duals.reshape(*panel.values.shape[:2], -1)
     signal = modes.synthesize(powers * modes.correlate(duals * scales[:, None]))
-    # Several modes of the dictionary may make up one line, which determines half an amplitude or
-    # more within a bin of the plain grid.
     use = (powers * posterior.expected).sum((0, 1)) * freedom.max() / freedom.sum()
-    smooth = _blur(use, [OVERSAMPLING / 3] * use.ndim)
-    tops = is_peak(smooth) & (smooth > 0.5 / OVERSAMPLING ** sum(n > 1 for n in use.shape))
+    smooth = _blur(use, [_BIN_DEVIATION] * use.ndim)
+    tops = is_peak(smooth) & (smooth > _A_LINE / OVERSAMPLING ** sum(n > 1 for n in use.shape))
     noise = modes.rows_a_sample * posterior.noise.diagonal().real * scales**2
     if panel.likeness is None:
         noise = noise * power(duals).mean((0, 2)) / (power(duals).mean() + _LEAST_POWER)

@@ -9,6 +9,7 @@ from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.linalg.accelerators.platform import on_cpu
 
 _LONGEST_BLOCK = 16  # of a table of powers; at the greatest damping a longer one would overflow
+_STILL = 1e-14  # radians a sample, which only rounding gives a mode that does not turn
 _SMALL = 2**13  # numbers, below which NumPy's calls cost more than their arithmetic
 
 
@@ -53,7 +54,7 @@ def unpaired(exponents: Array, data: Observations) -> Array:
     if not data.real:
         return xp.zeros(len(exponents), bool)
     turning = xp.sin(exponents.imag) if data.on_grid else exponents.imag
-    return (abs(turning) < 1e-14).all(1)
+    return (abs(turning) < _STILL).all(1)
 
 
 def wrapped(angles: Array) -> Array:

@@ -16,6 +16,7 @@ from jaxhankel.linalg.numerics import power
 _SURCHARGE = 2.0
 _UNPAIRED_PLACES = 10  # an offset or a plain decay is not searched for, so it pays for few places
 _POOR_MISFIT = 0.35  # the share of the power that a search leaves when sidelobes hide the modes
+_CROWDED = 0.25  # the share of the numbers measured that the parameters of a safe fit stay under
 _FALSE_ALARMS = 0.1  # peaks of noise that a search may take, to be dropped after their refit
 # Noise gains log(places) + 5 once in 150 draws. A significant mode gains three times that.
 _RARE, _SIGNIFICANT = 5.0, 3.0
@@ -107,7 +108,7 @@ def is_poor(fit: Fit) -> bool:
 
 def is_crowded(fit: Fit, data: Observations) -> bool:
     """Whether the parameters take so much of the data that other sets of modes may fit as well."""
-    return bool(parameter_counts(fit, data).sum() > data.freedom / 4)
+    return bool(parameter_counts(fit, data).sum() > _CROWDED * data.freedom)
 
 
 def correlation(fit: Fit, pairs: Array = slice(None)) -> float:

@@ -18,6 +18,12 @@ _LARGEST_DAMPING = 5.0  # such a mode is gone after one sample
 # A prior that keeps an exponent within about ten radians or e-folds, over the record, of where it
 # is. It holds still a mode that the samples say nothing of.
 _STEP_PRECISION = 1e-2
+# The Levenberg-Marquardt parameter starts at this share of the misfit, and never at zero. A step
+# that fails multiplies it by the factor, and one that helps divides it.
+_FIRST_MARQUARDT, _LEAST_MARQUARDT, _MARQUARDT_FACTOR = 1e-2, 1e-14, 10
+# Rounding, in units of eps, of a Gram matrix's entry. Then as powers of eps: the energy under which
+# an atom is empty, and the gain under which its sign is chance.
+_ROUNDING, _EMPTY, _TIE = 8, 3 / 2, 2 / 3
 _NUMBERS_AT_ONCE = 2**21
 
 
@@ -96,9 +102,8 @@ def _each_unknown(ridge: Array, active: Array, data: Observations) -> Array:
 def _ridged(gram: Array, ridge: Array, data: Observations) -> Array:
     """The gram's own rounding is added too, which keeps coincident modes solvable."""
     xp, eps = gram.__array_namespace__(), float(np.finfo(ridge.dtype).eps)
-    return gram + xp.eye(len(ridge), dtype=ridge.dtype) * (
-        8 * eps * gram.real + (ridge + eps**1.5 * data.count)
-    )
+    diagonal = _ROUNDING * eps * gram.real + (ridge + eps**_EMPTY * data.count)
+    return gram + xp.eye(len(ridge), dtype=ridge.dtype) * diagonal
 
 
 def linearize(fit: Fit, ridge: Array, data: Observations) -> Quadratic:
@@ -161,7 +166,8 @@ def gauss_newton(fit: Fit, marquardt: Array, data: Observations) -> tuple[Fit, A
     xp, ridge = fit.atoms.__array_namespace__(), ridge_for(fit)
     (curvature, pull, scales), free = linearize(fit, ridge, data), free_exponents(fit, data)
     limits = np.finfo(pull.dtype)
-    brake = (marquardt + 8 * limits.eps) * scales + _STEP_PRECISION * fit.misfit + limits.eps**2
+    brake = (marquardt + _ROUNDING * limits.eps) * scales + _STEP_PRECISION * fit.misfit
+    brake += limits.eps**2
     step = solve_positive(curvature * (free[:, None] & free) + xp.diag(brake), pull * free)
     exponents = fit.exponents + as_exponents(step, data.shape)
     exponents = xp.clip(exponents.real, -_LARGEST_DAMPING, _LARGEST_DAMPING) + 1j * exponents.imag
@@ -172,16 +178,17 @@ def gauss_newton(fit: Fit, marquardt: Array, data: Observations) -> tuple[Fit, A
 
     gain = 1 - cost(trial) / (cost(fit) + limits.tiny)
     # The root lifts a tiny parameter in a few failures to where it matters.
-    bolder, warier = marquardt / 10, 10 * marquardt + xp.sqrt(marquardt) / 100
+    warier = _MARQUARDT_FACTOR * marquardt + _FIRST_MARQUARDT * xp.sqrt(marquardt)
+    bolder = marquardt / _MARQUARDT_FACTOR
     if xp is np:
         return (trial, bolder, gain) if gain > 0 else (fit, warier, gain)
     # Near the least misfit rounding sets the gain's sign, which must not leave a derivative rough.
-    return *select(gain > -(limits.eps ** (2 / 3)), (trial, bolder), (fit, warier)), gain
+    return *select(gain > -(limits.eps**_TIE), (trial, bolder), (fit, warier)), gain
 
 
 def first_marquardt(fit: Fit) -> Array:
     """The Levenberg-Marquardt parameter to begin with: the closer the fit, the bolder."""
-    return fit.misfit / 100 + 1e-14
+    return _FIRST_MARQUARDT * fit.misfit + _LEAST_MARQUARDT
 
 
 def evaluate(fit: Fit, data: Observations, times: Array) -> Array:

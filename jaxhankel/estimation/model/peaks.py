@@ -13,7 +13,7 @@ Shape = tuple[int, ...]
 
 _LARGE = 2**16  # grid points past which the transforms are most of the work
 # A mode matches a trial decay within a factor of two of its own with over 8/9 of its energy.
-_FIRST_DECAY, _DECAY_RATIO = 3.0, 4.0
+_DECAYS = (0.0, 3.0, 12.0, 48.0, 192.0)
 # Uneven times are rounded to this many places a sample, which loses 1% of a peak at most.
 _PLACES_A_SAMPLE = 8
 # Added to an atom's energy, it discourages a mode that has all but died before the first sample.
@@ -22,8 +22,9 @@ _LEAST_ENERGY = 0.1
 
 def trial_decays(shape: Shape) -> list[float]:
     """The line widths to look for, as e-foldings over the length of an axis."""
-    decays = _FIRST_DECAY * _DECAY_RATIO ** np.arange(1 if math.prod(shape) > _LARGE else 4)
-    return [0.0, *(float(decay) for decay in decays if decay < max(shape))]
+    return [
+        decay for decay in _DECAYS[: 2 if math.prod(shape) > _LARGE else None] if decay < max(shape)
+    ]
 
 
 def fine_shape(shape: Shape) -> Shape:

@@ -8,13 +8,12 @@ from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.estimation.pursuit import moves
 
-_LONGEST_PERIOD = 16
+_LONGEST_PERIOD, _FEWEST_REPEATS = 16, 4  # of a pattern
+_DIGITS = 6  # to which two phases, or two shifts, are the same
 _ON_PATTERN = 0.7  # with less of the weight on one pattern, a spectrum tells its aliases apart
 _MOST_CHOICES = 1024  # of a mode and its alias; the work grows as their square
-_MOST_SHIFTS, _MOST_REFITS = (
-    8,
-    256,
-)  # of the strongest aliases of uneven times; of all modes' aliases
+_MOST_SHIFTS = 8  # of the strongest aliases of uneven times
+_MOST_REFITS = 256  # of all the modes' aliases
 _DECISIVE = 4.0  # the log evidence by which a frequency must beat its alias
 
 
@@ -70,7 +69,7 @@ def near_aliases(data: Observations) -> np.ndarray:
     if not data.on_grid:
         return _window_peaks(weights, data)
     for axis, times in enumerate(data.times):
-        for period in range(2, min(_LONGEST_PERIOD, data.shape[axis] // 4) + 1):
+        for period in range(2, min(_LONGEST_PERIOD, data.shape[axis] // _FEWEST_REPEATS) + 1):
             if np.bincount(times % period, weights).max() > _ON_PATTERN and np.ptp(times % period):
                 step = 2j * np.pi / period * np.eye(len(data.shape))[axis]
                 shifts += [k * step for k in range(1, period)]
@@ -99,7 +98,7 @@ def _window_peaks(weights: np.ndarray, data: Observations) -> np.ndarray:
 
 def settle_aliases(fit: Fit, data: Observations) -> tuple[Fit, list[str]]:
     """Of the near aliases that fit about as well as a mode, take the lowest, and warn of them."""
-    shifts, doubtful = np.unique(near_aliases(data).round(12), axis=0), False
+    shifts, doubtful = np.unique(near_aliases(data).round(2 * _DIGITS), axis=0), False
     for k in range(len(fit.exponents) * (0 < len(shifts) * len(fit.exponents) <= _MOST_REFITS)):
         moved = (np.arange(len(fit.exponents)) == k)[:, None] * shifts[:, None]
         fits = [fit, *(moves.refit(s, fit.damped, fit.misfit, data) for s in fit.exponents + moved)]
@@ -130,7 +129,7 @@ def best_aliases(fit: Fit, shifts: np.ndarray, data: Observations) -> Fit:
     phases = np.exp(shifts @ data.times)
     typical = (phases.conj() * (phases @ weights)[:, None]).real.argmax(1, keepdims=True)
     phases /= np.take_along_axis(phases, typical, 1)
-    off = np.flatnonzero((abs(phases - 1) > 1e-6).any(0))[:_MOST_CHOICES]
+    off = np.flatnonzero((phases - 1).round(_DIGITS).any(0))[:_MOST_CHOICES]
     modes = np.einsum("gcr,grm->rgcm", fit.amplitudes, fit.atoms[..., off])
     options = (modes[:, None] * phases[:, None, None, off]).reshape(len(modes), len(shifts), -1)
     options = options.real if data.real else options

@@ -12,12 +12,13 @@ from jaxhankel.estimation.model.observations import Observations
 # A peak under this share of the highest may be its sidelobe. One over it may be the truer of the
 # two, so chance scales each by a factor between this and 1 when a search tries again.
 SIDELOBE = 0.3
-# Steps to judge a move by, to compare two close fits, and to settle the one that is kept.
-QUICK, CAREFUL, SETTLED = 5, 12, 40
+# Steps to judge a move by, to fit from a new start, to compare two close fits, and to settle one.
+QUICK, _USUAL, CAREFUL, SETTLED = 5, 8, 12, 40
+_NEGLIGIBLE = 10  # over the square of those steps: a gain in chi-square that ends a refit
 # A step that removes this share of the misfit is closing in on an exact fit, and counts for little.
 _CLOSING_IN, _CLOSING_COST = 0.3, 0.05
 _ROUNDING = 1e-27  # the misfit that double precision leaves
-_MAIN_LOBE = 1.5  # half the width of an undamped peak, in bins; three e-folds add one more
+_MAIN_LOBE, _DECAY_A_BIN = 1.5, 3  # half the width of a peak in bins, and the e-folds that add one
 
 
 def empty_fit(data: Observations, damped: bool = False) -> Fit:
@@ -25,13 +26,13 @@ def empty_fit(data: Observations, damped: bool = False) -> Fit:
 
 
 def refit(
-    exponents: np.ndarray, damped: Any, misfit: float, data: Observations, steps: float = 8
+    exponents: np.ndarray, damped: Any, misfit: float, data: Observations, steps: float = _USUAL
 ) -> Fit:
     """Fit from these exponents in `steps` steps at most, expecting about this misfit."""
     exponents = exponents.real * damped + 1j * exponents.imag
     fit = project(exponents, np.ones(len(exponents), bool), np.bool_(damped), misfit / 2, data)
     # A gain of 1/freedom is one unit of chi-square; a longer run is asked to settle further.
-    marquardt, negligible = first_marquardt(fit), 10 / (1 + steps**2) / data.freedom
+    marquardt, negligible = first_marquardt(fit), _NEGLIGIBLE / (1 + steps**2) / data.freedom
     while len(exponents) and steps > 0 and fit.misfit > _ROUNDING:
         fit, marquardt, gain = gauss_newton(fit, marquardt, data)
         if abs(gain) < negligible or (gain < _CLOSING_IN and evidence.is_exact(fit, data)):
@@ -80,7 +81,7 @@ def add(
 
 def _blank(power: np.ndarray, place: tuple, decay: float, data: Observations) -> None:
     """Erase a peak, and for a real signal its mirror image."""
-    bins = _MAIN_LOBE + decay / 3
+    bins = _MAIN_LOBE + decay / _DECAY_A_BIN
     reach = [math.ceil(bins * p / n) for p, n in zip(power.shape, data.shape, strict=True)]
     for sign in (1, -1) if data.real else (1,):
         around = zip(place, reach, power.shape, strict=True)

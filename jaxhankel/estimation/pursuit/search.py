@@ -23,7 +23,12 @@ _FEW = 260
 _SUBSAMPLE, _LARGEST_ARRAY = 2**14, 2**23
 _TIDY_TURNS = 5
 _CANCELLING = 10.0  # an amplitude this many times the signal's RMS must be cancelled by another
-_LONGEST_CLIMB = 20  # additions that do not pay, in a sweep with many samples and no rank
+# Additions that do not pay: in a greedy search, and in a sweep with many samples and no rank.
+_PATIENCE, _LONGEST_CLIMB = 3, 20
+_OVERSHOOT, _OVERSHOOT_SHARE = 3, 0.25  # a sweep climbs past a rank by so many and this share of it
+# Cheap sweeps, if other sets of modes may fit, or the rank is not reached. One in so many also
+# tries the kind of mode, damped or not, that the best fit lacks.
+_SWEEPS_IF_CROWDED, _SWEEPS_IF_SHORT, _OTHER_KIND_EVERY = 9, 3, 3
 _SWEEP_DEPTH = (0.2, 0.7)  # the least and greatest share of its modes that a sweep comes down to
 # So that many modes take few refits, one more is added, or dropped, at once for each this many.
 _ADD_EVERY, _DROP_EVERY = 8, 24
@@ -32,7 +37,7 @@ _TIE = 0.01  # a gain in description length that is only the refit's
 
 def overshoot(rank: int) -> int:
     """How many modes past this many a sweep climbs."""
-    return 3 + rank // 4
+    return _OVERSHOOT + int(_OVERSHOOT_SHARE * rank)
 
 
 def find_modes(
@@ -73,7 +78,8 @@ def _sweeps(fit: Fit, data: Observations, limit: int | None, hasty: bool) -> int
     if cheap:
         # On a complete grid no sidelobes hide the modes, so there a poor fit is only noisy.
         hidden = poor and data.count < math.prod(data.shape)
-        return 9 if hidden or evidence.is_crowded(fit, data) else 3 if short else 1 + poor
+        crowded = hidden or evidence.is_crowded(fit, data)
+        return _SWEEPS_IF_CROWDED if crowded else _SWEEPS_IF_SHORT if short else 1 + poor
     return 2 if short else int(poor)
 
 
@@ -94,7 +100,7 @@ class Search:
     def finished(self) -> bool:
         return evidence.is_exact(self.best, self.data)
 
-    def greedy(self, start: Fit | None = None, patience: int = 3) -> Fit:
+    def greedy(self, start: Fit | None = None, patience: int = _PATIENCE) -> Fit:
         """Add modes while they pay, then remove those that no longer do."""
         fit = self.best if start is None else start
         self.offer(fit)
@@ -126,7 +132,7 @@ class Search:
             for kind, walker in walkers.items():
                 if self.finished:
                     return self.best
-                if turn % 3 and kind != kinds[0]:
+                if turn % _OTHER_KIND_EVERY and kind != kinds[0]:
                     continue
                 top = self._climb(walker, patience, rng=rng if turn else None)
                 floor = len(top.exponents) * rng.uniform(*_SWEEP_DEPTH)
@@ -198,7 +204,7 @@ class Search:
         misses = 0
         while len(fit.exponents) > floor and misses < patience:
             surplus = len(fit.exponents) - max(len(self.best.exponents), self.limit or 0)
-            count = 1 + len(fit.exponents) // _DROP_EVERY if not -1 <= surplus <= 3 else 1
+            count = 1 + len(fit.exponents) // _DROP_EVERY if not -1 <= surplus <= _OVERSHOOT else 1
             fit = moves.drop(fit, self.data, count)
             self.offer(fit)
             if self._allowed(fit) and len(fit.exponents) < len(self.best.exponents):

@@ -1,6 +1,5 @@
 """Solve many problems, spending no time on those that have finished."""
 
-import os
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal
@@ -21,6 +20,7 @@ from jaxhankel.solvers.protocol import Solver
 from jaxhankel.support.arguments import whole_number
 from jaxhankel.support.blas import single_threaded_blas
 from jaxhankel.support.settings import own_settings
+from jaxhankel.support.threads import cores
 
 
 @own_settings()
@@ -63,7 +63,7 @@ def solve_batch(
     workers = len(devices)
     if on_cpu:
         # A wide step spreads over XLA's threads already.
-        workers = 1 if run is run_lanes else max(workers, _cores())
+        workers = 1 if run is run_lanes else max(workers, cores())
     queue = Queue(solver, inputs, stopping, key, workers)
     if chunk is None:
         wide = run is run_lanes and not on_cpu and queue.size > 0
@@ -98,7 +98,3 @@ def check_batch_options(strategy: Any, chunk: Any, devices: Sequence[Any] | None
         raise ValueError("devices is empty")
     if not set(devices) <= set(jax.local_devices(backend=devices[0].platform)):
         raise ValueError("devices must list this process's own devices, all of one kind")
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -14,6 +14,7 @@ from jaxhankel.estimation.model.evidence import detection_threshold
 from jaxhankel.estimation.model.peaks import matched_power
 from jaxhankel.estimation.pursuit.shared import USUAL_DECAY
 from jaxhankel.estimation.windows import likeness, taper, window_starts
+from jaxhankel.linalg.accelerators.platform import on_cpu, on_tpu
 from jaxhankel.nmr.completion import methods
 from jaxhankel.nmr.completion.columns import Columns
 from jaxhankel.nmr.completion.methods import Prior, Schedule, Window, WindowFit
@@ -62,10 +63,9 @@ class Fitter:
         # A pursuit that leaves only noise is done. SBL shrinks its lines, and may hide them in it.
         self._only_noise = _NOISE_MARGIN * columns.noise * (method == "pursuit")
 
-        self._real: Any = np.float32 if _backend() == "tpu" else np.float64
+        self._real: Any = np.float32 if on_tpu() else np.float64
         span = planes * pathways * self.width * math.prod(2 * size for size in columns.grid)
-        on_cpu = _backend() == "cpu"
-        self._lanes = 1 if on_cpu else int(np.clip(_BATCH_VALUES // span, 1, MOST_LANES))
+        self._lanes = 1 if on_cpu() else int(np.clip(_BATCH_VALUES // span, 1, MOST_LANES))
         self._prior: Prior | None = None
 
     @functools.cached_property
@@ -191,7 +191,3 @@ class Fitter:
         turn, stray = indirect_phase(np.stack(strongest), size)
         stray = real(np.clip(stray, _LEAST_OUT_OF_PHASE, 1))
         self._prior = vague._replace(turn=turn.astype(level.dtype), out_of_phase=stray)
-
-
-def _backend() -> str:
-    return jax.default_backend()

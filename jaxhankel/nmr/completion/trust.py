@@ -21,6 +21,7 @@ _MEDIAN_OF_A_NORMAL = special.ndtri(0.75)  # of its size, in standard deviations
 # The median of so few errors leaps between tall peaks and weak ones. Their geometric mean, without
 # this many at either end, is steadier.
 _TRIMMED = 2
+_WORST_QUARTER = 0.75
 
 
 class PeakErrors(NamedTuple):
@@ -95,7 +96,9 @@ class Trials:
         artefacts = math.sqrt(excess / noise) if noise else math.nan
         middle = np.sort(errors)[_TRIMMED:-_TRIMMED]
         typical = float(np.prod(middle ** (1 / len(middle))))
-        return PeakErrors(len(places), typical, artefacts, float(np.quantile(errors, 0.75)))
+        return PeakErrors(
+            len(places), typical, artefacts, float(np.quantile(errors, _WORST_QUARTER))
+        )
 
     def _peaks(
         self, completed: Experiment, magnitudes: np.ndarray

@@ -50,7 +50,8 @@ def test_a_batch_of_windows_lowers_for_cuda_and_tpu(name):
 @pytest.mark.parametrize("method", ["pursuit", "sbl"])
 def test_a_tpus_batches_and_precision_fill_the_gaps(tmp_path, monkeypatch, method):
     full, acquired = experiment_of(tmp_path, 12)
-    monkeypatch.setattr(fitter, "_backend", lambda: "tpu")
+    monkeypatch.setattr(fitter, "on_cpu", lambda: False)
+    monkeypatch.setattr(fitter, "on_tpu", lambda: True)
     monkeypatch.setattr(fitter, "MOST_LANES", 3)
     columns = Columns(acquired)
     data, filled = columns.blank()
