@@ -16,7 +16,7 @@ from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.estimation.pursuit import moves
 from jaxhankel.estimation.pursuit.aliasing import has_aliases, lowest_aliases, settle_aliases
-from jaxhankel.estimation.pursuit.search import Search, find_modes
+from jaxhankel.estimation.pursuit.search import find_modes
 
 _WEAK_LINES = 4.0  # the log evidence that lines too weak for a pursuit may add to a poor fit
 # A mode is listed from the first probability up, if any reaches the second. Pure noise would
@@ -63,9 +63,12 @@ def _in_likeliest_noise(
     white: Fit, data: Observations, rank: int | None, damped: bool | None
 ) -> tuple[Fit, Observations, list[str]]:
     """The modes on a background, if that beats them in white noise, and any warning about it."""
-    joint = alternation.modes_in_colour(white, data, rank, damped)
-    if alternation.is_affordable(joint.fit, data):
-        joint = joint._replace(fit=Search(joint.data, rank, damped).greedy(joint.fit, patience=2))
+    if alternation.is_dear(white, data):
+        joint = alternation.with_background(white, data)
+    else:
+        firsts = alternation.first_modes(white, data, rank, damped)
+        starts = (alternation.start_from(exponents, data) for exponents in firsts)
+        joint = alternation.likeliest(alternation.alternate(one, rank, damped) for one in starts)
     to_beat = evidence.description_length(white, data) - _WEAK_LINES * evidence.is_poor(white)
     fit, noisy = (white, data) if to_beat <= joint.length else joint[:2]
     warnings = diagnostics.unsteady_noise(fit, noisy)

@@ -1,6 +1,7 @@
 """Fit modes and a background in turn, since each can pass for the other."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,10 @@ from jaxhankel.estimation.pursuit.search import Search
 _ORDERS, _SAMPLES_AN_ORDER = (1, 2, 3, 5), 8  # of the background; a higher one would take up lines
 _ROUNDS, _SETTLED = 4, 1 / 8  # they end once the number of modes changes by this share at most
 _FEW = 7  # exponentials, an offset and three tones, sought against a first and crude background
-_FEWEST_CYCLES = 1.5  # a slower tone must be found against a background that was fitted without it
+_FEWEST_CYCLES = 1.5  # a slower tone is much like the wandering of a background
 _MOST_WORK = 2e7  # samples × signals × modes², past which the modes are not sought again
-# In log evidence: what a background must gain over white noise; and what a start must gain for each
-# mode, since a background that is fitted after a mode is too low at its frequency.
-_SURCHARGE, _FOR_A_MODE = 2.0, 3.0
+_SURCHARGE = 2.0  # the log evidence that a background must gain over white noise
+_FOR_A_MODE = 3.0  # and a mode over none, since a background fitted after it is too low there
 _SAMPLES_A_MODE = 12  # with fewer, too little is left to tell the noise at the modes' frequencies
 _DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds nothing
 
@@ -40,38 +40,55 @@ class Joint(NamedTuple):
         return evidence.description_length(self.fit, self.data) + self.price
 
 
-def modes_in_colour(white: Fit, data: Observations, rank: int | None, damped: bool | None) -> Joint:
-    """Go on from the best of three starts: an offset, a few tones, or a white fit's clear modes."""
+def first_modes(
+    white: Fit, data: Observations, rank: int | None, damped: bool | None
+) -> list[np.ndarray]:
+    """Exponents to start from: an offset, a few tones, and the clear modes of a white fit."""
     # The lowest order lets the strongest tones stand out, where a higher one would take them up.
     crude = with_background(moves.empty_fit(data), data, _ORDERS[:1])
-    few = Search(crude.data, min(rank or _FEW, _FEW), False).regrow(crude.fit)
+    found = Search(crude.data, min(rank or _FEW, _FEW), damped).greedy(patience=2)
+    few = without_slow_tones(found.exponents, data)
     order = np.argsort(-evidence.usefulness(white, data))
     allowed = evidence.multiplicities(white, data)[order].cumsum() <= (rank or np.inf)
     clear = white.exponents[order[allowed & evidence.significant(white, data)[order]]]
-    starts, decays = (
-        [moves.refit(np.zeros((1, 1)), False, 1.0, data)],
-        white.damped and damped is None,
-    )
     # Even that order can take up one tone, which is then the strongest of all.
-    for exponents in few.exponents if few.exponents.any() else clear[:1], clear:
-        cycles = atom.cycles(exponents, data)
-        if (kept := exponents[(cycles == 0) | (cycles > _FEWEST_CYCLES)]).any():
-            starts.append(moves.refit(kept, decays and kept.real.any(), white.misfit, data, 0))
-    joints = (with_background(fit, data) for fit in starts)
-    best = min(joints, key=lambda joint: joint.length + _FOR_A_MODE * len(joint.fit.exponents))
+    others = few if few.any() else clear[:1], clear
+    return [np.zeros((1, 1), complex), *(exponents for exponents in others if exponents.any())]
+
+
+def without_slow_tones(exponents: np.ndarray, data: Observations) -> np.ndarray:
+    """One of those has to be found against a background that was fitted without it."""
+    cycles = atom.cycles(exponents, data)
+    return exponents[(cycles == 0) | (cycles > _FEWEST_CYCLES)]
+
+
+def start_from(exponents: np.ndarray, data: Observations) -> Joint:
+    return with_background(moves.refit(exponents, exponents.real.any(), 0.0, data, 0), data)
+
+
+def alternate(joint: Joint, rank: int | None, damped: bool | None, *, hasty: bool = False) -> Joint:
+    """Seek the modes again and refit their background, in turn. `hasty` only regrows the modes."""
+    white = joint.data._replace(colour=None)
     for _ in range(_ROUNDS):
-        if not is_affordable(best.fit, data):
+        fit, search = joint.fit, Search(joint.data, rank, damped)
+        if is_dear(fit, white):
             break
-        search, count = Search(best.data, rank, damped), len(best.fit.exponents)
-        fit = search.regrow(best.fit, evidence.significant(best.fit, best.data))
-        if abs(len(fit.exponents) - count) <= _SETTLED * count:
-            return best._replace(fit=fit)
-        best = with_background(fit, data)
-    return best
+        if hasty:
+            found = search.regrow(fit, evidence.significant(fit, joint.data))
+        else:
+            found = search.greedy(moves.polish(fit, joint.data, moves.CAREFUL), patience=2)
+        if abs(len(found.exponents) - len(fit.exponents)) <= _SETTLED * len(fit.exponents):
+            return joint._replace(fit=found)
+        joint = with_background(found, white)
+    return joint
 
 
-def is_affordable(fit: Fit, data: Observations) -> bool:
-    return data.values.size * len(fit.exponents) ** 2 <= _MOST_WORK
+def is_dear(fit: Fit, data: Observations) -> bool:
+    return data.values.size * len(fit.exponents) ** 2 > _MOST_WORK
+
+
+def likeliest(joints: Iterable[Joint]) -> Joint:
+    return min(joints, key=lambda joint: joint.length + _FOR_A_MODE * len(joint.fit.exponents))
 
 
 def with_background(fit: Fit, data: Observations, orders: tuple[int, ...] = _ORDERS) -> Joint:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from jaxhankel.estimation.background import likelihood
-from jaxhankel.estimation.background.alternation import modes_in_colour
+from jaxhankel.estimation.background import alternation, likelihood
 from jaxhankel.estimation.background.autoregression import Autoregression
 from jaxhankel.estimation.background.colour import Coloured, as_series
 from jaxhankel.estimation.model import atoms as atom
@@ -40,7 +39,7 @@ class Kriged(NamedTuple):
 def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
     """Fill the series, unless these modes in white noise are the shorter description of it."""
     rows = max(_LARGEST_ARRAY // data.shape[0], _FEWEST_ROWS)  # an exponential takes two
-    found = modes_in_colour(white, data, min(rank or rows, rows // 2), damped=False)
+    found = _find_lines(white, data, min(rank or rows, rows // 2))
     lead = evidence.description_length(white, data) - found.length
     series, first = as_series(data.values, data), found.colour.process
     mean, spread = series.values[series.seen].mean(), series.values[series.seen].std()
@@ -70,6 +69,14 @@ def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
     variance *= 1 + (_FOR_BACKGROUND + _FOR_A_LINE * lines) / data.count
     noise = spread * rms(rest.values[rest.seen])
     return Kriged(mean + spread * model, spread * np.sqrt(variance), noise, 1 + 2 * lines)
+
+
+def _find_lines(white: Fit, data: Observations, rank: int) -> alternation.Joint:
+    """Go on from the best start alone: a line that is missed costs a fill little."""
+    firsts = alternation.first_modes(white, data, rank, damped=False)
+    lines = (alternation.without_slow_tones(1j * exponents.imag, data) for exponents in firsts)
+    starts = (alternation.start_from(exponents, data) for exponents in lines)
+    return alternation.alternate(alternation.likeliest(starts), rank, False, hasty=True)
 
 
 def _terms(fit: Fit, data: Observations) -> np.ndarray:
