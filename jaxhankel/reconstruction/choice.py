@@ -61,10 +61,9 @@ def approximate_modes(case: Case) -> bool:
     return bool(shapes or case.coloured) and can_blend(case, expected=True)
 
 
-def strained_modes(case: Case) -> bool:
-    """The modes are very many, or leave much unexplained."""
-    strained = evidence.is_crowded(case.fit, case.data) or evidence.is_poor(case.fit)
-    return strained and can_blend(case, expected=False)
+def hidden_modes(case: Case) -> bool:
+    """Much is left unexplained, and the sampler could not be asked."""
+    return evidence.is_poor(case.fit) and can_blend(case, expected=False)
 
 
 # The first candidate that applies and does not decline fills the signal. Failing all, pursuit does.
@@ -73,7 +72,7 @@ CANDIDATES: tuple[tuple[Callable[[Case], bool], Callable[[Case], Outcome | None]
     (has_memory, fill_by_kriging),
     (uncertain_modes, fill_by_sampling),
     (approximate_modes, partial(blend, expected=True)),
-    (strained_modes, partial(blend, expected=False)),
+    (hidden_modes, partial(blend, expected=False)),
 )
 
 

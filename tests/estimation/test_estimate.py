@@ -201,6 +201,15 @@ def test_errors_in_coloured_noise_are_those_of_the_true_covariance(pole):
     assert modes.noise == pytest.approx(np.std(noise), rel=0.1)
 
 
+@pytest.mark.parametrize("frequencies", [[0.004], [0.04, 0.07, 0.11, 0.2, 0.23]])
+def test_a_background_takes_up_neither_one_slow_cycle_nor_many_tones(frequencies):
+    noise = 0.1 * lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=300))
+    tones = 3 * np.cos(2 * np.pi * np.outer(frequencies, np.arange(300)) + 1).sum(0)
+    np.testing.assert_allclose(
+        jh.estimate_modes(tones + noise).table().frequency, frequencies, atol=2e-4
+    )
+
+
 def test_red_noise_has_no_modes_even_at_uneven_times():
     rng = np.random.default_rng(0)
     t = rng.uniform(0, 100, 150)

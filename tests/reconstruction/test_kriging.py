@@ -45,6 +45,15 @@ def test_the_fill_and_its_errors_are_nearly_the_ideal_ones(taps, lines, block):
     assert result.estimated_error == pytest.approx(rms(spread) / rms(x[hidden]), rel=0.25)
 
 
+def test_a_short_season_that_grows_is_filled_better_than_by_a_line():
+    months = T[:144]
+    shape = sum(np.cos(np.pi / 6 * k * months + k**2) / k for k in range(1, 6))
+    x = np.exp(0.15 * shape + 0.01 * months + 0.02 * background([1, -0.9], 144, seed=2))
+    y = np.where(recordings.hidden_fifth(x, 8, 2), np.nan, x)
+    result = jh.reconstruct(y)
+    assert result.method == "kriging" and rms(result.signal - x) < 0.3 * rms(straight_line(y) - x)
+
+
 def test_the_fill_scales_with_the_data_and_keeps_its_precision():
     y = np.where(T % 5 == 2, np.nan, background([1, -0.95]))[:100]
     plain, tiny = jh.reconstruct(y), jh.reconstruct((1e-12 * (y + 50)).astype(np.float32))

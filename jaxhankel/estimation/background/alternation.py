@@ -115,15 +115,11 @@ def with_noise_at_the_modes(joint: Joint) -> tuple[Fit, Observations]:
     """Allow for the noise that modes take at their own frequencies, where it sets their errors."""
     fit, data, colour, _ = joint
     if len(fit.exponents) * _SAMPLES_A_MODE <= data.count:
-        offset = data.root_weights[:, None] * np.exp(1j * colour.carrier * data.times[0])
-        rows = np.concatenate(
-            [offset, fit.atoms, atom.slopes_of(fit.atoms, fit.exponents, data)], 1
-        )
-        terms = as_series(atom.basis_of(rows, data.real), data, colour.carrier).values
-        series, terms = (
-            as_series(fit.residual, data, colour.carrier),
-            linalg.orth(terms.T, _DEPENDENT),
-        )
-        process = likelihood.fit_background(colour.process, series, terms.T).process
-        data = data._replace(colour=Coloured(process, data, colour.carrier))
+        carrier, slopes = colour.carrier, atom.slopes_of(fit.atoms, fit.exponents, data)
+        offset = data.root_weights[:, None] * np.exp(1j * carrier * data.times[0])
+        rows = atom.basis_of(np.concatenate([offset, fit.atoms, slopes], 1), data.real)
+        terms = linalg.orth(as_series(rows, data, carrier).values.T, _DEPENDENT).T
+        series = as_series(fit.residual, data, carrier)
+        process = likelihood.fit_background(colour.process, series, terms).process
+        data = data._replace(colour=Coloured(process, data, carrier))
     return moves.polish(fit, data, 0), data

@@ -53,7 +53,8 @@ def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
     rest = as_series(data.values - (parts @ terms)[data.times[0]] * data.root_weights, data)
 
     orders = [p for p in _ORDERS if p <= min(data.count / _SAMPLES_AN_ORDER, rows)]
-    trend = terms[[0, len(terms) // 4]]  # which a background would otherwise take up, and hide
+    # A background would take up a trend and hide it, unless it is fitted with any trend allowed.
+    trend = np.linspace([1, -1], [1, 1], data.shape[0]).T
     backgrounds = likelihood.fit_orders(rest, first, orders, trend)
     backgrounds.append(likelihood.fit_random_walk(rest, trend))
     costs = np.array([each.cost for each in backgrounds])
@@ -85,10 +86,9 @@ def _terms(fit: Fit, data: Observations) -> np.ndarray:
     lines, (length,), times = by_strength[by_strength > 0], data.shape, grid_points(data.shape)
     cycles, stride = [0, *lines], np.gcd.reduce(np.diff(data.times[0]))
     for harmonic in np.outer(lines[:_SEASONS], _HARMONICS).ravel():
-        resolved = (
-            abs(harmonic - np.array(cycles)).min() > 1 / 2 and 2 * harmonic * stride < length + 1
-        )
-        if resolved and len(cycles) * _SAMPLES_A_LINE < data.count:
+        is_new = abs(harmonic - np.array(cycles)).min() > 1 / 2
+        is_aliased = 2 * harmonic * stride > length + 1
+        if is_new and not is_aliased and len(cycles) * _SAMPLES_A_LINE < data.count:
             cycles.append(harmonic)
     waves = atom.atoms_at(2j * np.pi / length * np.array(cycles)[:, None], times, data.shape)
     return atom.basis_of(np.vstack([waves, waves * (times / length - 1 / 2)]), True)
