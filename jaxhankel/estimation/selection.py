@@ -18,6 +18,8 @@ from jaxhankel.estimation.pursuit import moves
 from jaxhankel.estimation.pursuit.aliasing import has_aliases, lowest_aliases, settle_aliases
 from jaxhankel.estimation.pursuit.search import find_modes
 
+# A sharp resonance can take up a tone and pay less for its frequency, so each lag pays this more.
+_FOR_A_LAG = 1.5
 _WEAK_LINES = 4.0  # the log evidence that lines too weak for a pursuit may add to a poor fit
 # A mode is listed from the first probability up, if any reaches the second. Pure noise would
 # otherwise get one in every sixth draw.
@@ -68,7 +70,8 @@ def _in_likeliest_noise(
     else:
         firsts = alternation.first_modes(white, data, rank, damped)
         starts = (alternation.start_from(exponents, data) for exponents in firsts)
-        joint = alternation.likeliest(alternation.alternate(one, rank, damped) for one in starts)
+        ends = (alternation.alternate(start, rank, damped) for start in starts)
+        joint = min(ends, key=lambda end: end.length + _FOR_A_LAG * len(end.colour.process.angles))
     to_beat = evidence.description_length(white, data) - _WEAK_LINES * evidence.is_poor(white)
     fit, noisy = (white, data) if to_beat <= joint.length else joint[:2]
     warnings = diagnostics.unsteady_noise(fit, noisy)

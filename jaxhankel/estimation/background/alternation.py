@@ -1,7 +1,6 @@
 """Fit modes and a background in turn, since each can pass for the other."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +21,6 @@ _FEW = 7  # exponentials, an offset and three tones, sought against a first and 
 _FEWEST_CYCLES = 1.5  # a slower tone is much like the wandering of a background
 _MOST_WORK = 2e7  # samples × signals × modes², past which the modes are not sought again
 _SURCHARGE = 2.0  # the log evidence that a background must gain over white noise
-_FOR_A_MODE = 3.0  # and a mode over none, since a background fitted after it is too low there
 _SAMPLES_A_MODE = 12  # with fewer, too little is left to tell the noise at the modes' frequencies
 _DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds nothing
 
@@ -85,10 +83,6 @@ def alternate(joint: Joint, rank: int | None, damped: bool | None, *, hasty: boo
 
 def is_dear(fit: Fit, data: Observations) -> bool:
     return data.values.size * len(fit.exponents) ** 2 > _MOST_WORK
-
-
-def likeliest(joints: Iterable[Joint]) -> Joint:
-    return min(joints, key=lambda joint: joint.length + _FOR_A_MODE * len(joint.fit.exponents))
 
 
 def with_background(fit: Fit, data: Observations, orders: tuple[int, ...] = _ORDERS) -> Joint:

@@ -17,6 +17,7 @@ from jaxhankel.estimation.model.observations import Observations, grid_points, r
 _ORDERS = (1, 2, 3, 5, 9, 14, 27)  # the last two reach over a year of months and a day of hours
 _SAMPLES_AN_ORDER = 4
 _LARGEST_ARRAY, _FEWEST_ROWS = 2**24, 10  # of the length of the series, for lines or for lags
+_LINE_SURCHARGE = 3.0  # in log evidence, since a background fitted after a line is too low there
 _HOPELESS = 15.0  # other orders seldom make up more on the one that the lines were sought against
 _LEAST_ODDS = 0.02  # against the best background, to share in the fill
 # Kriging takes the background and the lines as known. Their errors cost about this many samples.
@@ -77,7 +78,8 @@ def _find_lines(white: Fit, data: Observations, rank: int) -> alternation.Joint:
     firsts = alternation.first_modes(white, data, rank, damped=False)
     lines = (alternation.without_slow_tones(1j * exponents.imag, data) for exponents in firsts)
     starts = (alternation.start_from(exponents, data) for exponents in lines)
-    return alternation.alternate(alternation.likeliest(starts), rank, False, hasty=True)
+    best = min(starts, key=lambda joint: joint.length + _LINE_SURCHARGE * len(joint.fit.exponents))
+    return alternation.alternate(best, rank, False, hasty=True)
 
 
 def _terms(fit: Fit, data: Observations) -> np.ndarray:
