@@ -20,7 +20,6 @@ _ROUNDS, _SETTLED = 4, 1 / 8  # they end once the number of modes changes by thi
 _FEW = 7  # exponentials, an offset and three tones, sought against a first and crude background
 _FEWEST_CYCLES = 1.5  # a slower tone is much like the wandering of a background
 _MOST_WORK = 2e7  # samples × signals × modes², past which the modes are not sought again
-_SURCHARGE = 2.0  # the log evidence that a background must gain over white noise
 _SAMPLES_A_MODE = 12  # with fewer, too little is left to tell the noise at the modes' frequencies
 _DEPENDENT = 1e-4  # the singular value, over the largest, of a term that adds nothing
 
@@ -102,7 +101,7 @@ def with_background(fit: Fit, data: Observations, orders: tuple[int, ...] = _ORD
     ]
     _, price, process, carrier = min(options, key=lambda option: option[0])
     data = data._replace(colour=(colour := Coloured(process, data, carrier)))
-    return Joint(moves.polish(fit, data, 0), data, colour, price + _SURCHARGE)
+    return Joint(moves.polish(fit, data, 0), data, colour, price + likelihood.SURCHARGE)
 
 
 def with_noise_at_the_modes(joint: Joint) -> tuple[Fit, Observations]:

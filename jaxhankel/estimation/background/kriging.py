@@ -38,7 +38,7 @@ class Kriged(NamedTuple):
 
 
 def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
-    """Fill the series, unless these modes in white noise are the shorter description of it."""
+    """Fill the series, unless its background is white or these modes describe it more briefly."""
     rows = max(_LARGEST_ARRAY // data.shape[0], _FEWEST_ROWS)  # an exponential takes two
     found = _find_lines(white, data, min(rank or rows, rows // 2))
     lead = evidence.description_length(white, data) - found.length
@@ -47,7 +47,8 @@ def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
     data = data._replace(values=(data.values - mean * data.root_weights) / spread)
     terms = _terms(found.fit, found.data)
     parts, _, left = _regress(terms, data._replace(colour=found.colour))
-    # What a trend and drifts explain counts for the background, too.
+    # What harmonics, a trend and drifts explain counts too, at a price. A line has four terms.
+    lead -= _LINE_SURCHARGE * len(terms) / 4
     lead += data.count / 2 * math.log(evidence.noise_variance(*found[:2]) / spread**2 / left)
     if lead < -_HOPELESS:
         return None
@@ -57,9 +58,11 @@ def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
     # A background would take up a trend and hide it, unless it is fitted with any trend allowed.
     trend = np.linspace([1, -1], [1, 1], data.shape[0]).T
     backgrounds = likelihood.fit_orders(rest, first, orders, trend)
-    backgrounds.append(likelihood.fit_random_walk(rest, trend))
+    # A short record cannot rule out a random walk, yet seldom makes it the likeliest.
+    backgrounds.append(likelihood.fit_noise(likelihood.WALK, rest, trend))
     costs = np.array([each.cost for each in backgrounds])
-    if lead + costs[orders.index(len(first.angles))] - costs.min() < 0:
+    as_white = likelihood.fit_noise(likelihood.WHITE, rest, trend).cost - likelihood.SURCHARGE
+    if costs.min() > min(as_white, lead + costs[orders.index(len(first.angles))]):
         return None
     # No order is the true one, so their evidence is heeded only by half.
     odds = np.exp((costs.min() - costs) / 2)

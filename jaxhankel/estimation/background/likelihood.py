@@ -22,7 +22,8 @@ _LONGEST, _SPARSEST = 2**15, 1 / 32  # with a lower density, though, every sampl
 _ANGLE = (-6.0, 6.0)
 # Less noise than this is none, and would only cost digits.
 _LOG_NOISE = (-7.0, 9.0)
-_WALK = np.array([5.0])  # the angle of a memory of 11,000 samples
+WHITE, WALK = np.zeros(1), np.array([5.0])  # the angles of no memory, and of 11,000 samples
+SURCHARGE = 2.0  # the log evidence that a background must gain over white noise
 # Beneath more noise further lags have no gradient, and less noise has none to come back by.
 _MODERATE_NOISE = -2.0
 _FRESH_ORDERS = (5, 14)  # the first to reach a cycle, and a year of months: tried from white too
@@ -80,17 +81,17 @@ def fit_orders(
     return backgrounds
 
 
-def fit_random_walk(series: Measured, terms: Terms) -> Background:
-    """A random walk in noise. A short record cannot rule one out, yet seldom makes it likeliest."""
+def fit_noise(angles: np.ndarray, series: Measured, terms: Terms) -> Background:
+    """The likeliest white noise on a process that is given."""
     stretch, terms = _densest_stretch(series, terms)
 
     def cost(point: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = restricted_cost(Autoregression(_WALK, point[0]), stretch, terms)
+        value, gradient = restricted_cost(Autoregression(angles, point[0]), stretch, terms)
         return value, gradient[1:]
 
     point, least = _minimize(cost, np.zeros(1), np.array([_LOG_NOISE]))
     return Background(
-        Autoregression(_WALK, point[0]), least * series.counts.sum() / stretch.counts.sum()
+        Autoregression(angles, point[0]), least * series.counts.sum() / stretch.counts.sum()
     )
 
 
