@@ -50,6 +50,14 @@ def _shared_cache(tmp_path_factory, worker_id):
     jax.config.update("jax_compilation_cache_dir", str(cache / "jaxhankel"))
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _room_for_programs():
+    """One worker can compile more programs than a process may hold."""
+    from jaxhankel.loops.compilation import make_room_for_programs
+
+    make_room_for_programs()
+
+
 @pytest.fixture(scope="session")
 def measured():
     """Return a function from a recording's name to its path, which skips if it is absent."""

@@ -1,8 +1,10 @@
 """`jit` for the loops' entry points, which compiles sooner on a CPU where it can."""
 
 import functools
+import gc
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -19,6 +21,9 @@ _LARGE = {
     "xla_cpu_copy_insertion_use_region_analysis": True,
     "xla_cpu_enable_concurrency_optimized_scheduler": False,
 }
+# Linux limits a process's memory maps, often to 65,530, and a compiled solve holds several hundred.
+_MAPS, _MOST_MAPS = Path("/proc/self/maps"), Path("/proc/sys/vm/max_map_count")
+_SPARE_MAPS = 8192
 
 
 @functools.cache
@@ -44,18 +49,42 @@ def _is_outermost() -> bool:
         return here == get_opaque_trace_state()
 
 
+def make_room_for_programs() -> None:
+    """Drop JAX's compiled programs if few more would fit, since XLA would then end the process."""
+    try:
+        spare = int(_MOST_MAPS.read_text()) - _MAPS.read_bytes().count(b"\n")
+    except OSError:
+        return
+    if spare < _SPARE_MAPS:
+        jax.clear_caches()
+        gc.collect()
+
+
 def quick_jit(
     function: Callable[..., Any], *, small_arrays: bool = False, **options: Any
 ) -> Callable[..., Any]:
     """`jax.jit`, with `cpu_options` when it is called outside any transformation."""
-    plain = jax.jit(function, **options)
+    is_new = False
+
+    @functools.wraps(function)
+    def noted(*arguments: Any, **keywords: Any) -> Any:
+        nonlocal is_new
+        is_new = True  # This runs only when it is traced.
+        return function(*arguments, **keywords)
+
+    plain = jax.jit(noted, **options)
 
     @functools.cache  # not at import, which must not start a backend
     def tuned() -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=cpu_options(small_arrays), **options)
+        return jax.jit(noted, compiler_options=cpu_options(small_arrays), **options)
 
     def call(*arguments: Any, **keywords: Any) -> Any:
-        # Only an outermost jit may carry options.
-        return (tuned() if on_cpu() and _is_outermost() else plain)(*arguments, **keywords)
+        nonlocal is_new
+        if not (on_cpu() and _is_outermost()):  # Only an outermost jit may carry options.
+            return plain(*arguments, **keywords)
+        if is_new:
+            is_new = False
+            make_room_for_programs()
+        return tuned()(*arguments, **keywords)
 
     return call
