@@ -8,7 +8,8 @@ from jaxhankel.estimation.model.arrays import Array
 from jaxhankel.estimation.model.observations import Observations
 from jaxhankel.linalg.accelerators.platform import on_cpu
 
-_LONGEST_BLOCK = 16  # of a table of powers; at the greatest damping a longer one would overflow
+# Of a table of powers, by the bytes of a number: at the greatest damping a longer one overflows.
+_LONGEST_BLOCK = {8: 16, 16: 128}
 _STILL = 1e-14  # radians a sample, which only rounding gives a mode that does not turn
 _SMALL = 2**13  # numbers, below which NumPy's calls cost more than their arithmetic
 
@@ -28,7 +29,7 @@ def atoms_at(exponents: Array, times: Array, shape: tuple[int, ...], senses: Arr
         if senses is not None:
             s = s.real + 1j * s.imag * senses[:, axis, None, None]
         # exp(s (qB + j)) = exp(s qB) exp(s j): two short tables replace r·m exponentials.
-        block = min(math.isqrt(length) + 1, _LONGEST_BLOCK)
+        block = min(math.isqrt(length) + 1, _LONGEST_BLOCK[exponents.dtype.itemsize])
         if by_tables and length // block + block < len(t) // 2:
             coarse = xp.exp(s * (xp.arange(0, length, block) - origin))
             fine = xp.exp(s * xp.arange(block))
