@@ -13,6 +13,7 @@ from jaxhankel.estimation.model import atoms as atom
 from jaxhankel.estimation.model import evidence
 from jaxhankel.estimation.model.least_squares import Fit
 from jaxhankel.estimation.model.observations import Observations, grid_points, rms
+from jaxhankel.estimation.pursuit import moves
 
 _ORDERS = (1, 2, 3, 5, 9, 14, 27)  # the last two reach over a year of months and a day of hours
 _SAMPLES_AN_ORDER = 4
@@ -25,6 +26,8 @@ _FOR_BACKGROUND, _FOR_A_LINE = 16, 4
 _SPELL, _SPELL_PRIOR = 61, 15  # the samples of a calm or stormy spell, and the worth of the mean
 # A season is seldom a pure sinusoid, so these multiples of the strongest lines join them.
 _HARMONICS, _SEASONS, _SAMPLES_A_LINE = np.arange(2, 9), 2, 12
+# A record with this many lines, such as a tide, has fainter ones too: a round adds this share more.
+_MANY_LINES, _FAINT_ROUNDS, _FAINT_SHARE = 10, 2, 1 / 3
 _WIDEST_PRIOR = 25.0  # no term is expected to dwarf the series; this variance keeps lines apart
 _SHRINKING_ROUNDS = 7
 _NEGLIGIBLE = 1e-9  # the share of a variance that keeps it positive through rounding
@@ -64,13 +67,14 @@ def krige(white: Fit, data: Observations, rank: int | None) -> Kriged | None:
     as_white = likelihood.fit_noise(likelihood.WHITE, rest, trend).cost - likelihood.SURCHARGE
     if costs.min() > min(as_white, lead + costs[orders.index(len(first.angles))]):
         return None
+    if (lines := int(found.fit.exponents.any(1).sum())) >= _MANY_LINES:
+        terms = _with_faint_lines(found, backgrounds[costs.argmin()].process)
     # No order is the true one, so their evidence is heeded only by half.
     odds = np.exp((costs.min() - costs) / 2)
     likely = np.flatnonzero(odds > _LEAST_ODDS)
     fills = np.array([_posterior(terms, data, backgrounds[k].process) for k in likely])
     model = np.average(fills[:, 0], 0, odds[likely])
     variance = np.average(fills[:, 1] + (fills[:, 0] - model) ** 2, 0, odds[likely])
-    lines = int(found.fit.exponents.any(1).sum())
     variance *= 1 + (_FOR_BACKGROUND + _FOR_A_LINE * lines) / data.count
     noise = spread * rms(rest.values[rest.seen])
     return Kriged(mean + spread * model, spread * np.sqrt(variance), noise, 1 + 2 * lines)
@@ -83,6 +87,15 @@ def _find_lines(white: Fit, data: Observations, rank: int) -> alternation.Joint:
     starts = (alternation.start_from(exponents, data) for exponents in lines)
     best = min(starts, key=lambda joint: joint.length + _LINE_SURCHARGE * len(joint.fit.exponents))
     return alternation.alternate(best, rank, False, hasty=True)
+
+
+def _with_faint_lines(found: alternation.Joint, process: Autoregression) -> np.ndarray:
+    """The terms, with lines that are too doubtful to count in the rank but help the fill."""
+    data = found.data._replace(colour=Coloured(process, found.data))
+    fit, count = moves.polish(found.fit, data, 2), int(_FAINT_SHARE * len(found.fit.exponents))
+    for _ in range(0 if alternation.is_dear(fit, data) else _FAINT_ROUNDS):
+        fit = moves.add(fit, data, count, steps=2)
+    return _terms(fit, data)
 
 
 def _terms(fit: Fit, data: Observations) -> np.ndarray:
