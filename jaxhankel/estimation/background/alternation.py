@@ -67,9 +67,9 @@ def alternate(joint: Joint, rank: int | None, damped: bool | None, *, hasty: boo
     """Seek the modes again and refit their background, in turn. `hasty` only regrows the modes."""
     white = joint.data._replace(colour=None)
     for _ in range(_ROUNDS):
-        fit, search = joint.fit, Search(joint.data, rank, damped)
-        if is_dear(fit, white):
+        if is_dear(joint.fit, white):
             break
+        fit, search = joint.fit, Search(joint.data, rank, damped)
         if hasty:
             found = search.regrow(fit, evidence.significant(fit, joint.data))
         else:

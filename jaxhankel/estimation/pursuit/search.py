@@ -107,7 +107,7 @@ class Search:
         self._descend(self._climb(fit, patience, switch=self.damped is None), patience=2)
         return self._tidy()
 
-    def regrow(self, fit: Fit, kept: np.ndarray | slice = slice(None)) -> Fit:
+    def regrow(self, fit: Fit, kept: np.ndarray) -> Fit:
         """Keep these of a fit's modes, and add more while they pay: quick, if it was near right."""
         start = moves.refit(fit.exponents[kept], fit.damped, fit.misfit, self.data, moves.CAREFUL)
         self.offer(start)
